@@ -50,11 +50,11 @@ def test_the_deciding_component_has_the_sign_of_the_system_at_every_bound(seed, 
 
 # With the last seed, a wrong trend fits the five initial points of g2 to within 1 %.
 @pytest.mark.parametrize("seed", [0, 1, 963042])
-def test_linear_components_get_no_points_and_no_branch_is_missed(seed):
+def test_linear_components_get_one_check_at_most_and_no_branch_is_missed(seed):
     result = pfbench.run("system_al", "four_branch_6", seed, **QUICK)
     assert_right(result, 4.45733e-3)
     calls = result.details["calls_per_component"]
-    assert calls["g3"] == calls["g4"] == 5
+    assert max(calls["g3"], calls["g4"]) <= 6
     assert sum(calls.values()) == result.n_calls <= 30
     design_points = np.array([[3, 3], [-3, -3], [3, -3], [-3, 3]]) / np.sqrt(2)
     assert (result.surrogate(0.97 * design_points) > 0).all()
@@ -66,7 +66,7 @@ def test_system_al_on_a_parallel_and_a_mixed_system(name, pf):
     assert_right(pfbench.run("system_al", name, **QUICK), pf)
 
 
-@pytest.mark.parametrize(("guard", "checks"), [(False, 0), (True, 3)])
+@pytest.mark.parametrize(("guard", "checks"), [(False, 0), (True, 4)])
 def test_ak_sys_spares_a_component_that_cannot_fail(guard, checks):
     normal = {"distribution": "normal", "mean": 0, "std": 1}
     problem = {
@@ -85,3 +85,21 @@ def test_a_fit_that_dips_between_steep_responses_is_not_believed(seed):
     exact = quad(lambda x: norm.pdf(x) * norm.sf(2 + 256 * x**4), -2, 2)[0]
     result = pfbench.run("system_al", "rp31", first_seed(0, "rp31") + seed)
     assert result.pf == pytest.approx(exact, rel=0.1)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_system_al_finds_the_kink_beyond_an_exactly_fitted_plane(seed):
+    result = pfbench.run("system_al", "rp110", seed, **QUICK)
+    assert result.surrogate(np.array([[3.9, 0.0], [0.0, 4.9]])).min() > 0
+    assert result.surrogate(np.array([[4.1, 0.0], [0.0, 5.1]])).max() < 0
+
+
+def test_ak_sys_tries_a_component_that_has_never_failed_where_it_is_weakest():
+    normal = {"distribution": "normal", "mean": 0, "std": 1}
+    problem = {
+        "variables": {f"x{i}": normal for i in range(6)},
+        "components": {"kinked": "min(1 - 0.1 * x0, 7 * (3.1 - x0))", "plane": "3.2 - x1"},
+        "system": "series",
+    }
+    result = pfbench.run("ak_sys", problem, max_calls=80)
+    assert result.pf == pytest.approx(1 - norm.cdf(3.1) * norm.cdf(3.2), rel=0.15)

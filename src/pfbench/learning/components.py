@@ -24,6 +24,7 @@ _SOBOL_DRAWS = 4_096
 _EXACT_ERROR = 1e-4  # of the responses' spread; five points can fit a wrong trend to 1e-3
 _FAR_CHECKS = 3
 _FAR_DIRECTIONS = 500
+_REACH_STEP = 0.25  # of the reliability index, before a component's weakest point is checked again
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,7 @@ class ComponentLearner:
         self._probers = [Prober(design, rng) for design in self.designs]
         self._trial: tuple[Design, int] | None = None  # and the row of a predicted failure
         self._far_checks, self._rng = [0] * model.n_components, rng
+        self._checked_reach = [0.0] * model.n_components
         draw = spread_design if guard else latin_hypercube
         for design in self.designs:
             design.start(draw(n_initial, model.dimension, rng))
@@ -98,13 +100,17 @@ class ComponentLearner:
 
         A lone limit state may hide several modes, and so may a system that seems never to fail.
         Otherwise the risk is a component that a few points have made sure and wrong. It is spared
-        if each of its points is predicted by the others.
+        if each of its points is predicted by the others. That says nothing of what lies beyond
+        them, so last of all a component that has never failed is tried where it seems weakest.
         """
+        indices, reach = range(len(self.designs)), np.clip(reliability_index(pf), 1, 7) + 0.5
         if len(self.designs) == 1 or not pf:
             pairs = zip(self._probers, self.surrogate.models, strict=True)
             probes = [prober.probes(model.mean, pf) for prober, model in pairs]
         else:
-            probes = [self._far_point(index, pf) for index in range(len(self.designs))]
+            probes = [self._far_point(index, reach) for index in indices]
+        if not any(map(len, probes)):
+            probes = [self._weakest_point(index, reach) for index in indices]
         return np.vstack(probes), np.flatnonzero([len(rows) for rows in probes])
 
     def next_trial(self, points: Array) -> tuple[Array, Array]:
@@ -126,16 +132,30 @@ class ComponentLearner:
         self._trial = design, len(design)
         return point, component
 
-    def _far_point(self, index: int, pf: float) -> Array:
+    def _far_point(self, index: int, reach: float) -> Array:
         """As far from the design as can be, a little beyond the failures that are known."""
         design = self.designs[index]
         if self._far_checks[index] >= _FAR_CHECKS or _is_exact(self.surrogate.models[index]):
             return design.points[:0]
         self._far_checks[index] += 1
-        dimension, reach = design.model.dimension, np.clip(reliability_index(pf), 1, 7) + 0.5
+        dimension = design.model.dimension
         points = self._rng.standard_normal((_FAR_DIRECTIONS, dimension))
         points *= np.sqrt(dimension - 1 + reach**2) / np.linalg.norm(points, axis=1)[:, None]
         return points[[np.argmax(design.distances(points))]]
+
+    def _weakest_point(self, index: int, reach: float) -> Array:
+        """Where the component's surrogate is lowest, at the distance `reach` from the origin."""
+        design, mean = self.designs[index], self.surrogate.models[index].mean
+        if (design.responses <= 0).any() or reach < self._checked_reach[index] + _REACH_STEP:
+            return design.points[:0]
+        self._checked_reach[index] = reach
+        axes = np.eye(design.model.dimension)
+        points = self._rng.standard_normal((_FAR_DIRECTIONS, len(axes)))
+        # In many dimensions, no random direction comes close to that of steepest descent.
+        if (descent := mean(-axes) - mean(axes)).any():
+            points[0] = descent
+        points *= reach / np.linalg.norm(points, axis=1)[:, None]
+        return points[[np.argmin(mean(points))]]
 
     def _fit(self, index: int) -> Kriging:
         return self._fitters[index](self.designs[index].points, self.designs[index].responses)
