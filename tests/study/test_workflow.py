@@ -72,6 +72,8 @@ def test_a_study_from_start_to_report(tmp_path):
     published = folder / "results" / "published" / "s"
     assert "pfbench study study.yaml --repetitions 4\n" in (published / "README.md").read_text()
     assert (published / "summary.csv").read_text() == (results / "summary.csv").read_text()
+    finish(folder, "publish", "results/s", "--to", folder / "my table")
+    assert "publish results/s --to 'my table'\n" in (folder / "my table" / "README.md").read_text()
 
 
 def test_snakemake_reports_errors_and_drops_stale_rows(tmp_path):

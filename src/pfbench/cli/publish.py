@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import shlex
 import shutil
 from pathlib import Path
 
@@ -28,10 +29,13 @@ def main(args: argparse.Namespace) -> int:
     target.mkdir(parents=True, exist_ok=True)
     shutil.copyfile(args.folder / "summary.csv", target / "summary.csv")
     versions = ", ".join(f"{name} {version}" for name, version in info["versions"].items())
+    command = ["pfbench", "publish", f"results/{info['name']}"]
+    if args.to:  # an absolute path would tell of this machine
+        command += ["--to", args.to.name if args.to.is_absolute() else args.to.as_posix()]
     paragraphs = [
         f"# {info['name']}",
         info["description"].strip(),
-        f"```\n{info['command']}\npfbench publish results/{info['name']}\n```",
+        f"```\n{info['command']}\n{shlex.join(command)}\n```",
         f"{info['repetitions']} repetitions from seed {info['seed']}, with {versions}. "
         "[summary.csv](summary.csv) has every column.",
         (args.folder / "summary.md").read_text(encoding="utf-8"),
