@@ -4,12 +4,14 @@ import re
 import shutil
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from pfbench.report.comparison_charts import errors_by_calls, pareto_front
+from pfbench.report.comparison_charts import errors_by_calls, honesty, pareto_front
+from pfbench.report.sections import answer
 from pfbench.report.style import looks
 
 ODD = "_a<b>&50%$x^$"
@@ -96,3 +98,25 @@ def test_a_method_keeps_its_look_and_shares_it_with_none():
     many = looks(["ss", "auto", *(f"mine_{index}" for index in range(20))])
     assert looks(["auto"])["auto"] == many["auto"]
     assert len({(look["color"], look["marker"]) for look in many.values()}) == 22
+
+
+def test_the_winner_is_also_named_by_component_calls_where_methods_count_differently():
+    counts = dict.fromkeys(("n_runs", "n_estimates", "n_converged"), 20)
+    counts |= dict.fromkeys(("n_errors", "n_declined", "share_converged_wrong"), 0)
+    rows = {
+        "problem": ["system", "system", "lone", "lone"],
+        "method": ["whole", "singly"] * 2,
+        "n_calls_mean": [14, 28, 14, 28],
+        "n_component_calls_mean": [56, 28, 14, 28],
+        "rms_rel_error": 0.01,
+    }
+    by_calls, by_components = answer(SimpleNamespace(summary=pd.DataFrame(rows | counts))).tables
+    assert [row[:2] for row in by_calls.rows] == [["system", "whole"], ["lone", "whole"]]
+    assert [row[:2] for row in by_components.rows] == [["system", "singly"]]
+
+
+def test_an_interval_that_holds_by_its_width_alone_is_shown_as_wide():
+    rows = {"method": ["vague", "sharp"], "half_width_median": [np.inf, 0.03], "coverage": 1.0}
+    summary = pd.DataFrame(rows | {"share_converged_wrong": 0.0, "n_runs": 20, "n_estimates": 20})
+    widths = honesty(summary, looks(rows["method"])).figure.axes[2]
+    assert [bars[0].get_width() for bars in widths.containers] == pytest.approx([100, 3])

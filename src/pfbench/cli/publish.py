@@ -36,6 +36,7 @@ def main(args: argparse.Namespace) -> int:
         f"# {info['name']}",
         info["description"].strip(),
         f"```\n{info['command']}\n{shlex.join(command)}\n```",
+        f"Methods: {len(info['methods'])}. Problems: {len(info['problems'])}. "
         f"{info['repetitions']} repetitions from seed {info['seed']}, with {versions}. "
         "[summary.csv](summary.csv) has every column.",
         (args.folder / "summary.md").read_text(encoding="utf-8"),

@@ -162,10 +162,10 @@ def data_profiles(runs: pd.DataFrame, references: dict[str, float], looks: Looks
 
 
 def honesty(summary: pd.DataFrame, looks: Looks) -> Chart:
-    titles = ["Interval holds the reference", "Converged over 15 % off"]
+    titles = ["Interval holds the reference", "Converged over 15 % off", "Interval's half-width"]
     figure, axes = panels(titles, labels=list(looks))
     measures = (("coverage", "n_estimates"), ("share_converged_wrong", "n_runs"))
-    for panel, (column, count) in zip(axes, measures, strict=True):
+    for panel, (column, count) in zip(axes[:2], measures, strict=True):
         for row, (method, look) in enumerate(looks.items()):
             own = summary[summary.method == method].dropna(subset=column)
             if own[count].sum():
@@ -173,8 +173,15 @@ def honesty(summary: pd.DataFrame, looks: Looks) -> Chart:
                 panel.barh(row, overall, color=look["color"], alpha=0.45, height=0.7)
                 panel.plot(100 * own[column], [row] * len(own), ".", color=look["color"], ms=4)
         panel.set(xlim=(-2, 102), xlabel="% of runs")
+    for row, (method, look) in enumerate(looks.items()):
+        widths = 100 * summary.half_width_median[summary.method == method].dropna().clip(upper=1)
+        if len(widths):
+            axes[2].barh(row, widths.median(), color=look["color"], alpha=0.45, height=0.7)
+            axes[2].plot(widths, [row] * len(widths), ".", color=look["color"], ms=4)
+    axes[2].set(xlim=(-2, 102), xlabel="% of Pf (median, cut at 100)")
     axes[0].axvline(95, color="0.5", linestyle="--", linewidth=0.8)
     caption = (
-        "Bars are over all problems, dots single problems. Intervals should hold in 95 % of runs."
+        "Bars are over all problems, dots single problems. Intervals should hold in 95 % of runs. "
+        "One that is as wide as Pf itself holds easily, and says little."
     )
     return Chart("coverage", caption, figure)

@@ -14,6 +14,7 @@ from pfbench.study.tables import FIGURES, outcome_notes
 GOOD_RMS_ERROR = 0.1
 PERCENT = "{:.1%}".format
 _COLUMNS = [figure for figure in FIGURES if figure[0] != "pf_ref"]
+_COMPONENT_CALLS = ("n_component_calls_mean", "Component calls", "{:,.1f}".format)
 _FAILURES = {
     "n_wrong": "Converged over 15% off",
     "n_errors": "Error",
@@ -50,7 +51,26 @@ def answer(results: Results) -> Section:
         f"15% off a known reference. {counts.n_errors} ended in an error and {counts.n_declined} "
         "were declined.",
     ]
-    return Section("The answer", paragraphs, tables=[Table(caption, headings, rows)])
+    made = [Table(caption, headings, rows), _component_winners(summary)]
+    return Section("The answer", paragraphs, tables=made)
+
+
+def _component_winners(summary: pd.DataFrame) -> Table:
+    rows = [
+        _winners(problem, own.assign(n_calls_mean=own.n_component_calls_mean))[:4]
+        for problem, own in summary.groupby("problem", sort=False)
+        if _counts_differ(own)
+    ]
+    caption = (
+        "On these systems, a call is one component for some methods and all components for the "
+        "others. If each component is a model run of its own, count them all:"
+    )
+    return Table(caption, ["Problem", "Fewest calls", _COMPONENT_CALLS[1], "RMS error"], rows)
+
+
+def _counts_differ(own: pd.DataFrame) -> bool:
+    """Whether the methods on one problem differ in how many components a call evaluates."""
+    return (own.n_component_calls_mean / own.n_calls_mean).round(6).nunique() > 1
 
 
 def _winners(problem: Any, own: pd.DataFrame) -> list[Cell | str]:
@@ -94,6 +114,7 @@ def tables(results: Results) -> Section:
     made = []
     for problem, own in results.summary.groupby("problem", sort=False):
         columns = [column for column in _COLUMNS if own[column[0]].notna().any()]
+        columns += [_COMPONENT_CALLS] if _counts_differ(own) else []
         rows = []
         for row in own.to_dict("records"):
             flag = " †" if row["reference_too_uncertain"] is True else ""
