@@ -1,7 +1,7 @@
 name: full
 description: >-
   The methods at their default settings on the analytic catalogue. The budget is 300 model calls, and
-  100,000 for the three that sample the model itself (mcs, ss and is). On a system, ak_sys and
+  100,000 for the three that sample the model itself (mcs, ss and is). On a system, form, ak_sys and
   system_al count a call for each component, and the others one for all components.
 repetitions: 20
 seed: 0

@@ -12,7 +12,7 @@ import pytest
 
 from pfbench.report.comparison_charts import errors_by_calls, honesty, pareto_front
 from pfbench.report.sections import answer
-from pfbench.report.style import looks
+from pfbench.report.style import logarithmic, looks, panels
 
 ODD = "_a<b>&50%$x^$"
 PLANE = {"variables": {"x": {"distribution": "normal", "mean": 0, "std": 1, "size": 2}}}
@@ -120,3 +120,12 @@ def test_an_interval_that_holds_by_its_width_alone_is_shown_as_wide():
     summary = pd.DataFrame(rows | {"share_converged_wrong": 0.0, "n_runs": 20, "n_estimates": 20})
     widths = honesty(summary, looks(rows["method"])).figure.axes[2]
     assert [bars[0].get_width() for bars in widths.containers] == pytest.approx([100, 3])
+
+
+@pytest.mark.parametrize("values", [[24], [11, 290], [0.011, 0.029], [3.1, 9.9], [10, 1e5]])
+def test_a_logarithmic_axis_has_two_ticks_and_little_empty_room(values):
+    _, (panel,) = panels(["axis"])
+    logarithmic(panel, "x", values)
+    low, high = panel.get_xlim()
+    assert sum(low <= tick <= high for tick in panel.get_xticks()) >= 2
+    assert min(values) / 3.3 < low < min(values) <= max(values) < high < 3.3 * max(values)

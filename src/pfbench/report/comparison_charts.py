@@ -41,9 +41,12 @@ def box_plots(runs: pd.DataFrame, references: dict[str, float], looks: Looks) ->
                     panel.axvline(1, color="0.5", linestyle="--", linewidth=0.8)
                     panel.set_xlabel("Pf / reference")
                     if (values > 2).any():
-                        panel.set_xlim(-0.05, 2.1)
+                        left, right = min(values.min(), 1), max([1, *values[values <= 2]])
+                        margin = 0.05 * (right - left or 1)
+                        panel.set_xlim(left - margin, right + 3 * margin)
                         beyond = here.method[values > 2].map(list(looks).index).unique()
-                        panel.plot(np.full(len(beyond), 2.05), beyond, ">", color="0.3", ms=4)
+                        edge = np.full(len(beyond), right + 2 * margin)
+                        panel.plot(edge, beyond, ">", color="0.3", ms=4)
                 else:
                     panel.ticklabel_format(axis="x", scilimits=(-2, 2))
                     panel.set_xlabel("Pf")
@@ -90,7 +93,7 @@ def convergence(
         titles = [f"{problem}, many calls" if apart else problem for problem, apart in part]
         figure, axes = _roomy_panels(titles, looks)
         for panel, (problem, apart) in zip(axes, part, strict=True):
-            starts, ends, curves = [], [], groups[problem, apart]
+            starts, ends, bands, curves = [], [], [], groups[problem, apart]
             shade = 0.12 if len(curves) <= _CROWD else 0.06
             for method, trace in curves:
                 calls, errors = errors_by_calls(trace, references[problem])
@@ -100,9 +103,10 @@ def convergence(
                 panel.plot(calls, median, markevery=[-1], markersize=4, linewidth=1, **look)
                 starts.append(calls[0])
                 ends.append(calls[-1])
+                bands += [low.min(), high.max()]
             # One method's rough first steps must not take up most of the axis.
             logarithmic(panel, "x", [np.quantile(starts, 0.5, method="lower"), *ends])
-            logarithmic(panel, "y", _ERROR_LIMITS)
+            logarithmic(panel, "y", bands)
             panel.set(xlabel="N_call", ylabel="Relative error")
         yield Chart(name, caption, figure)
 

@@ -76,6 +76,8 @@ def _levels(trace: pd.DataFrame) -> tuple[Array, Array] | None:
     if not {"level", "threshold"} <= set(trace):
         return None
     last = trace.dropna(subset=["level", "threshold"]).groupby("level").threshold.last()
+    # A long refinement at the failure threshold would squeeze the descent to it into a corner.
+    last = last[(last != 0) | (last.shift() != 0)]
     return (last.index.to_numpy(float), last.to_numpy(float)) if len(last) else None
 
 

@@ -9,12 +9,12 @@ import pandas as pd
 
 from pfbench.report.page import Cell, Section, Table, number
 from pfbench.study.results import Results
-from pfbench.study.tables import FIGURES, outcome_notes
+from pfbench.study.tables import CALLS, FIGURES, outcome_notes
 
 GOOD_RMS_ERROR = 0.1
 PERCENT = "{:.1%}".format
 _COLUMNS = [figure for figure in FIGURES if figure[0] != "pf_ref"]
-_COMPONENT_CALLS = ("n_component_calls_mean", "Component calls", "{:,.1f}".format)
+_COMPONENT_CALLS = ("n_component_calls_mean", "Component calls", CALLS)
 _FAILURES = {
     "n_wrong": "Converged over 15% off",
     "n_errors": "Error",

@@ -22,6 +22,7 @@ RC: Any = {
 WIDTH = 10.0  # inches
 _COLUMNS = 4
 _LEGEND_COLUMNS = 5
+_SHORTEST_LOG_AXIS = 1.02  # decades: room for both a 1 and a 3
 # Okabe and Ito's palette, without its faint yellow. Markers and dashes tell its repeats apart.
 _COLOURS = ("#000000", "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7")
 _MARKERS = (("o", "-"), ("s", "--"), ("^", ":"), ("D", "-."), ("v", (0, (6, 1, 1, 1, 1, 1))))
@@ -106,16 +107,19 @@ def panels(
 
 
 def logarithmic(panel: Axes, which: str, values: Sequence[float]) -> None:
-    """Fit the axis "x" or "y" to the positive values, with at least two powers of ten on it."""
+    """Fit the axis "x" or "y" to the positive values, with at least two labelled ticks."""
     positive = [value for value in values if 0 < value < math.inf] or [1.0]
     low, high = math.log10(min(positive)), math.log10(max(positive))
     margin = 0.02 + 0.04 * (high - low)
     low, high = low - margin, high + margin
-    if math.floor(high) <= math.ceil(low):
-        low, high = math.floor(low), math.ceil(high)
+    short = math.floor(high) <= math.ceil(low)
+    widening = max(0.0, _SHORTEST_LOG_AXIS - (high - low)) / 2
+    low, high = low - widening, high + widening
     panel.set(**{f"{which}scale": "log", f"{which}lim": (10.0**low, 10.0**high)})
     axis = panel.xaxis if which == "x" else panel.yaxis
-    axis.set_major_locator(LogLocator(numticks=7))
+    axis.set_major_locator(LogLocator(subs=(1, 3) if short else (1,), numticks=7))
+    if short:
+        axis.set_major_formatter("{x:g}")
     axis.set_minor_locator(NullLocator())
 
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 Row = Mapping[str, Any]
 _LATEX_ROWS_PER_TABLE = 40
 _PF, _PERCENT = "{:.3e}".format, lambda share: f"{100 * share:.1f} %"
-_SQUARE, _CALLS = "{:.2e}".format, lambda n: f"{n:.1f}" if n < 1e4 else f"{n:.2e}"
+_SQUARE, CALLS = "{:.2e}".format, lambda n: f"{n:.1f}" if n < 1e4 else f"{n:.2e}"
 # Column, heading and format, with each published figure beside ours.
 FIGURES: list[tuple[str, str, Callable[[float], str]]] = [
     ("pf_ref", "Reference", _PF),
@@ -32,8 +32,8 @@ FIGURES: list[tuple[str, str, Callable[[float], str]]] = [
     ("bias2", "Bias²", _SQUARE),
     ("mse", "MSE", _SQUARE),
     ("published_mse", "Paper MSE", _SQUARE),
-    ("n_calls_mean", "N_call", _CALLS),
-    ("published_calls", "Paper N_call", _CALLS),
+    ("n_calls_mean", "N_call", CALLS),
+    ("published_calls", "Paper N_call", CALLS),
 ]
 _OUTCOMES = {
     "n_budget": "at budget",
