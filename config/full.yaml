@@ -1,3 +1,4 @@
+# Many core-hours. docs/choosing.md says which part is published.
 name: full
 description: >-
   The methods at their default settings on the analytic catalogue. The budget is 300 model calls, and
