@@ -40,19 +40,24 @@ def box_plots(runs: pd.DataFrame, references: dict[str, float], looks: Looks) ->
                     values = values / references[problem]
                     panel.axvline(1, color="0.5", linestyle="--", linewidth=0.8)
                     panel.set_xlabel("Pf / reference")
-                    if (values > 2).any():
-                        left, right = min(values.min(), 1), max([1, *values[values <= 2]])
-                        margin = 0.05 * (right - left or 1)
-                        panel.set_xlim(left - margin, right + 3 * margin)
-                        beyond = here.method[values > 2].map(list(looks).index).unique()
-                        edge = np.full(len(beyond), right + 2 * margin)
-                        panel.plot(edge, beyond, ">", color="0.3", ms=4)
+                    _cut_outliers(panel, values, here.method.map(list(looks).index))
                 else:
                     panel.ticklabel_format(axis="x", scilimits=(-2, 2))
                     panel.set_xlabel("Pf")
                 for row, (method, look) in enumerate(looks.items()):
                     _box(panel, row, values[here.method == method].dropna().to_numpy(), look)
             yield Chart(name, caption, figure)
+
+
+def _cut_outliers(panel: Axes, ratios: pd.Series, rows: pd.Series) -> None:
+    """Fit the axis to the ratios up to 2, and put an arrow in each row that has a larger one."""
+    beyond = rows[ratios > 2].unique()
+    if not len(beyond):
+        return
+    left, right = min(ratios.min(), 1), max([1, *ratios[ratios <= 2]])
+    margin = 0.05 * (right - left or 1)
+    panel.set_xlim(left - margin, right + 3 * margin)
+    panel.plot(np.full(len(beyond), right + 2 * margin), beyond, ">", color="0.3", ms=4)
 
 
 def _box(panel: Axes, row: int, values: Array, look: Look) -> None:
@@ -173,15 +178,13 @@ def honesty(summary: pd.DataFrame, looks: Looks) -> Chart:
         for row, (method, look) in enumerate(looks.items()):
             own = summary[summary.method == method].dropna(subset=column)
             if own[count].sum():
-                overall = 100 * np.average(own[column], weights=own[count])
-                panel.barh(row, overall, color=look["color"], alpha=0.45, height=0.7)
-                panel.plot(100 * own[column], [row] * len(own), ".", color=look["color"], ms=4)
+                overall = np.average(own[column], weights=own[count])
+                _percent_bar(panel, row, overall, own[column], look)
         panel.set(xlim=(-2, 102), xlabel="% of runs")
     for row, (method, look) in enumerate(looks.items()):
-        widths = 100 * summary.half_width_median[summary.method == method].dropna().clip(upper=1)
+        widths = summary.half_width_median[summary.method == method].dropna().clip(upper=1)
         if len(widths):
-            axes[2].barh(row, widths.median(), color=look["color"], alpha=0.45, height=0.7)
-            axes[2].plot(widths, [row] * len(widths), ".", color=look["color"], ms=4)
+            _percent_bar(axes[2], row, widths.median(), widths, look)
     axes[2].set(xlim=(-2, 102), xlabel="% of Pf (median, cut at 100)")
     axes[0].axvline(95, color="0.5", linestyle="--", linewidth=0.8)
     caption = (
@@ -189,3 +192,8 @@ def honesty(summary: pd.DataFrame, looks: Looks) -> Chart:
         "One that is as wide as Pf itself holds easily, and says little."
     )
     return Chart("coverage", caption, figure)
+
+
+def _percent_bar(panel: Axes, row: int, overall: float, by_problem: pd.Series, look: Look) -> None:
+    panel.barh(row, 100 * overall, color=look["color"], alpha=0.45, height=0.7)
+    panel.plot(100 * by_problem, [row] * len(by_problem), ".", color=look["color"], ms=4)
