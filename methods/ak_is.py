@@ -23,7 +23,7 @@ from pfbench.parts import (
 )
 from pfbench.result import Estimate
 
-REVISION = 2
+REVISION = 3
 SEARCH_STARTS = 20  # about two of them lie beyond any further plane as near as the first
 MIN_DESIGN = 10  # the usual least size of an initial design
 

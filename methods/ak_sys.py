@@ -19,7 +19,7 @@ from pfbench.parts import (
 )
 from pfbench.result import Estimate
 
-REVISION = 2
+REVISION = 3
 
 
 class Settings(MethodSettings):
@@ -45,7 +45,7 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
 
     # 2. Evaluate the deciding component where its U is least, until that is 2 on the whole pool.
     guard = Guard(learner, rng, rarest=1 / settings.max_candidates) if settings.guard else None
-    loop = Loop(learner, pool, rng, guard=guard)
+    loop = Loop(learner, pool, rng, guard=guard, compares=False)
     learn_on_growing_pool(loop, pool, settings.target_cov, settings.max_candidates)
 
     # 3. Pf is the share of the pool in which the composed means fail.

@@ -36,7 +36,7 @@ from pfbench.result import Estimate
 from pfbench.surrogates.bootstrap import Regressor, bootstrap_chaos
 from pfbench.surrogates.chaos import PCKrigingFitter
 
-REVISION = 2
+REVISION = 3
 DEFAULT_REGRESSOR = "GaussianProcessRegressor"
 PILOT_SAMPLES = 2_000  # a level; leaves the mixture some hundred failures to be fitted to
 BATCH_RULES = {"kmeans": kmeans_batch, "believer": believer_batch}

@@ -19,7 +19,7 @@ from pfbench.evaluation.evaluator import Evaluator
 from pfbench.method import MethodSettings
 from pfbench.result import Estimate
 
-REVISION = 3
+REVISION = 4
 # Random calls take over from chosen ones after so many beyond the variables: early where errors are
 # spread too widely to be removed one by one, and otherwise only once choosing has had its chance.
 EARLY_VALIDATION, LATE_VALIDATION = 60, 200

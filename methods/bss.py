@@ -27,7 +27,7 @@ from pfbench.papers.bect2017 import (
 from pfbench.result import Estimate
 from pfbench.surrogates.fitting import KrigingFitter
 
-REVISION = 1
+REVISION = 2
 # As in the authors' code: the misclassified share at which a stage ends, which for the last is a
 # multiple of the particles' CoV.
 STAGE_SHARE, LAST_SHARE = 0.05, 0.2
@@ -105,6 +105,7 @@ def train(
         stopping=is_learned,
         batch=lambda new, *_: least_expected_misclassification(new, threshold(), rng),
         screening=False,
+        compares=False,
         shortlist_length=settings.n_particles,
         record=lambda _: learner.model.record(
             min(1.0, mass_below(loop.sample, 0.0)), level=number, threshold=threshold()

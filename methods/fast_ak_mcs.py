@@ -25,7 +25,7 @@ from pfbench.parts import (
 )
 from pfbench.result import Estimate
 
-REVISION = 2
+REVISION = 3
 MIN_POOL = 1_000  # however likely failure is, so that a batch has points to choose from
 # Longer than usual, since it also has to show where the other trends are unsure.
 SHORTLIST_LENGTH = 3_000
@@ -100,6 +100,7 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
         record=each_iteration,
         screening=settings.screening,
         shortlist_length=SHORTLIST_LENGTH,
+        compares=False,
     )
     if settings.clustering != "none":
         relaxation = settings.relaxation if settings.clustering == "weighted" else None

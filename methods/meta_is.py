@@ -32,7 +32,7 @@ from pfbench.surrogates.fitting import KrigingFitter
 from pfbench.surrogates.kriging import Kriging
 from pfbench.surrogates.rotated import RotatingFitter
 
-REVISION = 1
+REVISION = 2
 LEAST_DESIGN, CORRECTION_RANGE = 30, (0.1, 10.0)  # the published rule for ending the refinement
 # With the standard deviation as fitted, 1_F / p has no finite variance even if the fit is right.
 INFLATION = 1.5
@@ -75,7 +75,9 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
         found = kmeans_centres(candidates.points[rows], size, rng, copies)
         return np.unique(rows[nearest(found, candidates.points[rows])])
 
-    loop = Loop(learner, SubsetCandidates(model.dimension, rng), rng, stopping=is_refined)
+    loop = Loop(
+        learner, SubsetCandidates(model.dimension, rng), rng, stopping=is_refined, compares=False
+    )
     loop.shortlist_length = ALL  # Points of nearly sure sign are so many that they matter.
     loop.batch, loop.batch_size = centres, settings.n_clusters or 2 * model.dimension
     loop.guard = Guard(learner, rng) if settings.guard else None

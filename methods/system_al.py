@@ -24,7 +24,7 @@ from pfbench.parts import (
 from pfbench.result import Estimate
 from pfbench.surrogates.chaos import PCKrigingFitter
 
-REVISION = 2
+REVISION = 3
 GUARD_TOLERANCE = 0.05  # of Pf, between its bounds, as in ak_ss
 
 

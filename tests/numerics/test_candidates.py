@@ -123,7 +123,9 @@ def test_a_shortlist_keeps_pf_the_bounds_and_the_best_points(seed, length, std):
 
 def test_a_shortlist_is_predicted_alone_until_a_full_pass_is_due():
     points = np.random.default_rng(0).standard_normal((50_000, 2))
-    shortlist = Shortlist(FixedCandidates(points, np.full(50_000, 1 / 50_000)), least_u)
+    shortlist = Shortlist(
+        FixedCandidates(points, np.full(50_000, 1 / 50_000)), least_u, compares=True
+    )
     last = np.nan
     for size, beta, fresh in [(20, 2.0, True), (21, 2.01, False), (30, 2.5, True)]:
         model = Known(lambda u, beta=beta: beta - u[:, 0])
@@ -189,3 +191,24 @@ def test_the_guard_lets_ak_ss_reach_failures_that_no_candidate_shows():
     result = pfbench.run("ak_ss", "four_branch_rare", n_candidates=10_000, n_samples=20_000)
     assert result.status == "converged"
     assert result.pf == pytest.approx(1.484e-6, rel=3 * result.cov)
+
+
+def test_a_pool_has_normal_tails_and_independent_coordinates():
+    points = MonteCarloPool(500_000, 2, np.random.default_rng(0)).first(500_000)
+    for limit in (2.0, 3.0, 3.7):
+        expected = 2 * stats.norm.sf(limit) * points.size
+        assert abs(np.sum(np.abs(points) > limit) - expected) < 4 * np.sqrt(expected)
+    assert stats.kstest((points**2).sum(axis=1), "chi2", (2,)).pvalue > 0.01
+
+
+def test_sparing_sure_points_their_deviation_keeps_the_bounds_and_the_best_points():
+    rng = np.random.default_rng(0)
+    points = 1.7 * rng.standard_normal((150, 2))
+    model = Kriging(points, 1.5 + np.sin(2 * points).sum(axis=1), np.full(2, 0.7))
+    found, expected = (
+        passed(MonteCarloPool(200_000, 2, np.random.default_rng(1), on), model)
+        for on in (True, False)
+    )
+    assert (found.pf, *found.bounds) == pytest.approx((expected.pf, *expected.bounds), rel=1e-3)
+    best = [np.sort(least_u(sample))[-100:] for sample in (found, expected)]
+    np.testing.assert_allclose(*best, atol=1e-6)

@@ -229,3 +229,43 @@ def test_a_trend_waits_for_enough_points():
 def test_the_nugget_rises_until_the_matrix_factors():
     indefinite = np.array([[1.0, 1.0 + 1e-6], [1.0 + 1e-6, 1.0]])
     assert 1e-6 <= factorise(indefinite, np.ones((2, 1)), 1e-11).nugget <= 2e-5
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("trend", ["constant", "linear"])
+def test_a_model_updated_point_by_point_equals_one_computed_afresh(kernel, trend, monkeypatch):
+    rng = np.random.default_rng(0)
+    points, others = 2 * rng.standard_normal((150, 3)), rng.standard_normal((200, 3))
+    responses = np.sin(points).sum(axis=1)
+
+    def fitted(size, earlier=None):
+        data = points[:size], responses[:size], SCALES / 2
+        return Kriging(*data, kernel=kernel, trend=TRENDS[trend], nugget=1e-8, earlier=earlier)
+
+    expected, model = fitted(150).predict(others), fitted(110)
+    model.track(others)
+    with monkeypatch.context() as patch:  # so that nothing can be computed afresh
+        patch.setattr("pfbench.surrogates.kriging.factorise", None)
+        patch.setattr(Kriging, "predict", None)
+        for size in (111, 112, 118, 130, 131, 150):
+            model = fitted(size, model)
+            found = model.track(others) if size != 118 else None
+    for mean, std in (found, model.predict(others)):
+        np.testing.assert_allclose(mean, expected[0], atol=1e-5)
+        np.testing.assert_allclose(std, expected[1], rtol=1e-4)
+
+
+def test_an_earlier_model_of_other_points_or_scales_is_not_built_upon():
+    rng = np.random.default_rng(0)
+    points, others = 2 * rng.standard_normal((2, 120, 3))
+    responses = np.sin(points).sum(axis=1)
+    expected = Kriging(points, responses, SCALES).predict(others)
+    for first, scales, trend in (
+        (others, SCALES, "constant"),
+        (points, 2 * SCALES, "constant"),
+        (points, SCALES, "linear"),
+    ):
+        earlier = Kriging(first[:119], responses[:119], scales, trend=TRENDS[trend])
+        earlier.track(others)
+        found = Kriging(points, responses, SCALES, earlier=earlier).track(others)
+        np.testing.assert_allclose(found, expected, atol=1e-7)

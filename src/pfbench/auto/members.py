@@ -13,6 +13,7 @@ from pfbench.surrogates import trends
 from pfbench.surrogates.fitting import KrigingFitter, ScalePrior
 from pfbench.surrogates.kernels import KernelName
 from pfbench.surrogates.kriging import Kriging
+from pfbench.surrogates.rotated import ROTATION_POINTS, principal_axes
 
 Coordinates = Callable[[Array], Array]
 
@@ -28,7 +29,6 @@ _RECIPES: list[tuple[KernelName, trends.Trend]] = [
     ("additive", trends.constant),
 ]
 _MAX_ADDITIVE_DIMENSION = 25  # beyond it, a kernel per variable costs more than it gives
-_ROTATION_POINTS = 4  # for each variable, before slopes say anything about directions
 _SLOPE_STEP = 0.1  # long enough to look past ripples at the design points
 # Leave-one-out errors flatter a member whose structure lets it bend to a few points. These take
 # so much log density, for each variable, off its total. They were set on the catalogue.
@@ -157,14 +157,9 @@ class RotatedMember(Member):
     def fit(self, data: TrainingData, leader: FittedMember | None) -> FittedMember | None:
         size, dimension = data.points.shape
         guide = self._last or leader
-        if guide is None or size < _ROTATION_POINTS * dimension:
+        if guide is None or size < ROTATION_POINTS * dimension:
             return None
-        steps = _SLOPE_STEP * np.vstack([np.eye(dimension), -np.eye(dimension)])
-        shifted = (data.points[:, None, :] + steps).reshape(-1, dimension)
-        ahead, behind = guide.mean(shifted).reshape(size, 2, dimension).swapaxes(0, 1)
-        slopes = ahead - behind
-        slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300
-        axes = np.linalg.eigh(slopes.T @ slopes)[1]
+        axes = principal_axes(guide.mean, data.points, _SLOPE_STEP, unit=True)
         self._coordinates = lambda points: points @ axes
         self._last = super().fit(data, leader)
         return self._last

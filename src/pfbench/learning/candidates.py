@@ -160,9 +160,9 @@ class DrawnCandidates:
 class Shortlist:
     """Stands for the candidates between full passes over them.
 
-    `sample` is its prediction by the latest surrogate, and `previous_pf` the Pf of the surrogate
-    before that on the same sample. `is_fresh` says whether the latest has seen all the candidates,
-    which a stop requires. Without `screening`, every surrogate sees them all.
+    `sample` is its prediction by the latest surrogate. If it `compares`, `previous_pf` is the Pf of
+    the surrogate before that on the same sample. `is_fresh` says whether the latest has seen all
+    the candidates, which a stop requires. Without `screening`, every surrogate sees them all.
     """
 
     sample: WeightedSample
@@ -173,8 +173,10 @@ class Shortlist:
         score: Callable[[WeightedSample], Array],
         screening: bool = True,
         length: int = SHORTLIST_LENGTH,
+        compares: bool = False,
     ) -> None:
         self.candidates, self._score, self._length = candidates, score, length
+        self._compares = compares
         self._growth = _PASS_GROWTH if screening else 1.0
         self._latest: Surrogate | None = None
         self._previous: Surrogate | None = None
@@ -183,7 +185,7 @@ class Shortlist:
     def update(self, surrogate: Surrogate, design_size: int, full: bool = False) -> WeightedSample:
         """Follow a surrogate, with a full pass if that is due or asked for."""
         if surrogate is not self._latest:
-            self._previous, self._latest = self._latest, surrogate
+            self._previous, self._latest = self._latest if self._compares else None, surrogate
             full = full or design_size >= self._growth * self._passed_at
             if not full:
                 self.previous_pf, self.is_fresh = self.sample.pf, False

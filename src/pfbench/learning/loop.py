@@ -25,7 +25,8 @@ class Loop:
     An iteration predicts the `candidates`, scores them by the `learning` function, adds a row to
     the trace and lets the `batch` rule choose up to `batch_size` of them. With `screening`, only a
     shortlist is predicted between full passes; a stop is always confirmed by a full pass. `record`
-    replaces the usual row of the trace. AK-MCS with a fixed pool is
+    replaces the usual row of the trace. Without `compares`, a pass spares the prediction that gives
+    `previous_pf`, which only the stability rules need. AK-MCS with a fixed pool is
 
         learner = Learner(Design(model), KrigingFitter())
         learner.design.start(spread_design(12, model.inputs, rng))
@@ -46,12 +47,13 @@ class Loop:
     screening: bool = True
     shortlist_length: int = SHORTLIST_LENGTH
     record: Callable[[Iteration], None] | None = None
+    compares: bool = True
     learned: bool = field(default=False, init=False)
     history: list[Iteration] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
         self._shortlist = Shortlist(
-            self.candidates, self._score, self.screening, self.shortlist_length
+            self.candidates, self._score, self.screening, self.shortlist_length, self.compares
         )
 
     @property
@@ -95,7 +97,10 @@ class Loop:
         found = final_estimate(sampled, self.sample, self.learned, target_cov)
         highest = found.interval[1] if found.interval else 1.0
         if self.guard and highest < 1 and (better := self.guard.better_candidates(highest)):
-            self.candidates, self._shortlist = better, Shortlist(better, self._score)
+            self.candidates, self._shortlist = (
+                better,
+                Shortlist(better, self._score, compares=self.compares),
+            )
             self.learn()
             message = "Pf is by importance sampling, since the method's own sample missed a region."
             again = replace(better.estimate(self.sample), details=found.details, message=message)
@@ -138,7 +143,7 @@ def last_stage(
     If those steps have `learned` within the budget and the run has a `guard`, it learns on until
     the bounds of Pf are within `tolerance` twice running, and the guard agrees.
     """
-    loop = Loop(learner, candidates, rng)
+    loop = Loop(learner, candidates, rng, compares=False)
     loop.stopping = stopping_rule("pf_bounds", tolerance=tolerance, consecutive=2)
     loop.record = lambda row: learner.model.record(row.pf, pf_low=row.pf_low, pf_high=row.pf_high)
     loop.learned = learned

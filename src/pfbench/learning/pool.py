@@ -13,6 +13,7 @@ from pfbench.result import Estimate
 from pfbench.surrogates.protocols import Surrogate
 
 _CHUNK_NUMBERS = 2**20  # 4 MB, which the processor's last cache holds
+_PAIRS = 16_384  # of normal values at a time, which the second-level cache holds
 _KEPT_BYTES = 320e6  # holds the default pools whole
 _MIN_SCREENED = 50_000  # a smaller pool is predicted whole as quickly
 _MAX_SCOUTS = 20_000  # the farthest of so many lies at 4 standard deviations in any direction,
@@ -22,6 +23,11 @@ _LOWEST_SCOUTS = 50  # count as near failure in any case, so that a rarer region
 # Shares of the way from the last scout that is near failure to the typical one. Points within the
 # first are predicted. Those within the second are kept, to serve later surrogates too.
 _MARGIN, _KEPT_MARGIN = 0.15, 0.45
+# A point's standard deviation is taken to be at most this times the largest among the scouts that
+# lie no farther out, and so many more.
+_STD_FACTOR, _STD_SCOUTS = 1.5, 100
+_MOST_UNSURE = 0.5  # of the scouts; with more, predicting the mean first saves no time
+_SURE_DEVIATIONS = 8.0  # at which no learning function scores
 
 
 class _Screen:
@@ -29,7 +35,8 @@ class _Screen:
 
     Quadratics without cross terms are fitted to the ranks of the scouts' lower bounds, to whether
     they are near failure, and to their radius. A point must pass on each, as all near scouts do.
-    None need fit well: the worse they do, the more points pass.
+    None need fit well: the worse they do, the more points pass. Of those, only points whose mean
+    is near zero get their standard deviation, which is most of a prediction's cost.
     """
 
     def __init__(self, surrogate: Surrogate, own: Array) -> None:
@@ -45,6 +52,31 @@ class _Screen:
         self.near = scouts[is_near]
         self._last = self._proxies(self.near).max(axis=1)
         self._span = np.abs(np.median(self._proxies(own), axis=1) - self._last)
+
+        order = np.argsort(squared_radii := (scouts**2).sum(axis=1))
+        self._squared_radii = squared_radii[order][:-_STD_SCOUTS:_STD_SCOUTS]
+        self._largest_stds = (
+            _STD_FACTOR * np.maximum.accumulate(std[order])[_STD_SCOUTS::_STD_SCOUTS]
+        )
+        self._surrogate, some = surrogate, slice(_STD_SCOUTS)
+        # A system's deviation may belong to another component than its mean does.
+        self._mean_first = np.allclose(surrogate.mean(own[some]), mean[some], atol=0) and (
+            self._are_unsure(own, mean[: len(own)]).mean() < _MOST_UNSURE
+        )
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        if not self._mean_first:
+            return self._surrogate.predict(points)
+        mean = np.array(self._surrogate.mean(points))
+        std, unsure = np.abs(mean) / _SURE_DEVIATIONS, self._are_unsure(points, mean)
+        if unsure.any():
+            mean[unsure], std[unsure] = self._surrogate.predict(points[unsure])
+        return mean, std
+
+    def _are_unsure(self, points: Array, mean: Array) -> Array:
+        squared_radii = np.einsum("ij,ij->i", points, points)
+        largest = np.interp(squared_radii, self._squared_radii, self._largest_stds, right=np.inf)
+        return np.abs(mean) <= _NEAR_DEVIATIONS * largest
 
     def passing(self, points: Array, margin: float) -> Array:
         limits = self._last + margin * self._span
@@ -97,8 +129,9 @@ class MonteCarloPool:
         for index, start in enumerate(range(0, self.size, self._chunk_size)):
             points = self._kept_points(index, min(self._chunk_size, self.size - start))
             if len(points := screen.passing(points, _MARGIN) if screen else points):
-                weights = np.full(len(points), 1 / self.size)
-                yield WeightedSample.predicted(surrogate, points.astype(float), weights)
+                points, weights = points.astype(float), np.full(len(points), 1 / self.size)
+                predicted = (screen or surrogate).predict(points)
+                yield WeightedSample(points, weights, *predicted, surrogate)
 
     def cov(self, pf: float) -> float:
         return binomial_cov(round(pf * self.size), self.size)
@@ -127,5 +160,21 @@ class MonteCarloPool:
         return points
 
     def _chunk(self, index: int, size: int) -> Array:
-        rng = Generator(np.random.SFC64([self._seed, index]))
-        return rng.standard_normal((size, self._dimension), dtype=np.float32)
+        bits = np.random.SFC64([self._seed, index])
+        return _standard_normal(bits, size * self._dimension).reshape(size, self._dimension)
+
+
+def _standard_normal(bits: np.random.BitGenerator, count: int) -> Array:
+    """Single-precision values by the method of Box and Muller, which NumPy vectorises.
+
+    Drawing is most of a large pool's cost. 31 bits reach a radius of 6.6, far beyond any pool.
+    """
+    values = np.empty((math.ceil(count / (2 * _PAIRS)), 2, _PAIRS), dtype=np.float32)
+    for pairs in values:
+        radius, angle = bits.random_raw(_PAIRS).view(np.int32).astype(np.float32).reshape(2, -1)
+        radius = np.sqrt(-2 * np.log((np.abs(radius) + 0.5) * 2.0**-31))
+        angle *= math.pi * 2.0**-31
+        np.cos(angle, out=pairs[0])
+        np.sin(angle, out=pairs[1])
+        pairs *= radius
+    return values.ravel()[:count]

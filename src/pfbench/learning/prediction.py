@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from pfbench.arrays import Array
 from pfbench.estimators.mixture import resample
 from pfbench.result import Z_95, Estimate, lognormal_interval
-from pfbench.surrogates.protocols import Surrogate
+from pfbench.surrogates.protocols import Surrogate, tracked
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class WeightedSample:
         return ndtr(-self.mean / self.std)
 
     def repredicted(self, surrogate: Surrogate) -> Self:
-        mean, std = surrogate.predict(self.points)
+        mean, std = tracked(surrogate, self.points)
         return replace(self, mean=mean, std=std, surrogate=surrogate)
 
     def select(self, rows: Array) -> Self:

@@ -9,7 +9,7 @@ import numpy as np
 from pfbench.arrays import Array
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.learning.design import Design, Learner
-from pfbench.surrogates.protocols import Fitter, Surrogate
+from pfbench.surrogates.protocols import Fitter, Surrogate, tracked
 
 # From the components' responses, along the last axis, to the system's.
 Composition: TypeAlias = Callable[[Array], Array]
@@ -45,8 +45,14 @@ class SystemSurrogate:
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The deciding component's mean, which has the system's sign, and its deviation."""
-        means, stds = self.components(points)
-        chosen = np.arange(len(points)), self.deciding(means, stds)
+        return self._decided(*self.components(points))
+
+    def track(self, points: Array) -> tuple[Array, Array]:
+        both = np.array([tracked(model, points) for model in self.models])
+        return self._decided(both[:, 0].T, both[:, 1].T)
+
+    def _decided(self, means: Array, stds: Array) -> tuple[Array, Array]:
+        chosen = np.arange(len(means)), self.deciding(means, stds)
         return means[chosen], stds[chosen]
 
 
@@ -101,7 +107,7 @@ class SystemLearner:
     def are_new(self, points: Array) -> Array:
         """A point that one component has had is new only if another decides there."""
         new = np.all([part.are_new(points) for part in self.parts], axis=0)
-        for row in np.flatnonzero(~new):
+        for row in np.flatnonzero(~new) if len(self.parts) > 1 else ():
             new[row] = self.deciding_part(points[[row]]).design.is_new(points[row])
         return new
 

@@ -62,7 +62,9 @@ def pool_loop(
             n_candidates=pool.size,
         )
 
-    loop = Loop(learner, pool, rng, learning, screening=settings.screening, record=record)
+    loop = Loop(
+        learner, pool, rng, learning, screening=settings.screening, record=record, compares=False
+    )
     if settings.stopping == "bounds":  # Xiong and Sampath (2021), Eq. 3.2
         tolerance = settings.bounds_tolerance
         loop.stopping = stopping_rule("pf_bounds", tolerance=tolerance, consecutive=2)

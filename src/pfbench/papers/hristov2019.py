@@ -39,6 +39,10 @@ class Emulator:
         mean, scale = self.kriging.predict(self.transform(points))
         return mean, scale * self._widening
 
+    def track(self, points: Array) -> tuple[Array, Array]:
+        mean, scale = self.kriging.track(points, self.transform)
+        return mean, scale * self._widening
+
     def leave_one_out_diagnostics(self) -> dict[str, float]:
         """Each design point predicted from the others, which costs no call."""
         errors, scales = self.kriging.leave_one_out()

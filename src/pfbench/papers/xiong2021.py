@@ -87,7 +87,7 @@ class TrendSelection:
     def _gap(self, model: Kriging) -> float:
         """Eq. 3.2. A model that sees no failure has no relative gap, and must not win by that."""
         weights = np.full(len(self._first), 1 / len(self._first))
-        samples = [WeightedSample.predicted(model, self._first, weights)]
+        samples = [WeightedSample(self._first, weights, *model.track(self._first), model)]
         samples += [self.shortlist.repredicted(model)] if self.shortlist else []
         if not ((samples[-1].mean <= 0).any() and samples[-1].pf):
             return math.inf

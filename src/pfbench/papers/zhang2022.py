@@ -22,7 +22,7 @@ from pfbench.learning.loop import Loop, last_stage
 from pfbench.method import MethodSettings
 from pfbench.result import Estimate
 from pfbench.surrogates.fitting import KrigingFitter
-from pfbench.surrogates.protocols import Surrogate
+from pfbench.surrogates.protocols import Surrogate, tracked
 from pfbench.surrogates.trends import Trend, constant, linear
 
 _HIGH_DIMENSION = 20  # between the paper's examples with 10 variables and with 50
@@ -72,7 +72,12 @@ def level_loop(
     size = len(level.points)
     candidates = FixedCandidates(level.points, np.full(size, level.probability / size))
     loop = Loop(
-        learner, candidates, rng, screening=settings.screening, shortlist_length=_SHORTLIST_LENGTH
+        learner,
+        candidates,
+        rng,
+        screening=settings.screening,
+        shortlist_length=_SHORTLIST_LENGTH,
+        compares=False,
     )
     return loop, candidates.mean
 
@@ -93,7 +98,7 @@ class DomainWatch:
     def preview(self, surrogate: Surrogate) -> Array:
         """The mean at the level's last points, a cheap stand-in for all of them."""
         if not self._history or self._history[-1][0] is not surrogate:
-            self._history.append((surrogate, surrogate.mean(self._preview)))
+            self._history.append((surrogate, tracked(surrogate, self._preview)[0]))
         return self._history[-1][1]
 
     def is_stable(self, surrogate: Surrogate) -> bool:

@@ -71,6 +71,7 @@ class KrigingFitter:
     refit_growth: float = 1.04
     noisy: bool = False
     _parameters: Array | None = field(default=None, init=False)
+    _last: Kriging | None = field(default=None, init=False, repr=False, compare=False)
     _optimised_at: int = field(default=0, init=False)
     _cold_started_at: int = field(default=0, init=False)
 
@@ -83,7 +84,7 @@ class KrigingFitter:
             self._parameters = self._optimise(points, responses, trend)
             self._optimised_at = size
         log_scales, nugget = split_parameters(self._parameters, points.shape[1])
-        return Kriging(
+        self._last = Kriging(
             points,
             responses,
             np.exp(log_scales),
@@ -91,7 +92,9 @@ class KrigingFitter:
             trend=trend,
             nugget=nugget,
             restricted=self.restricted,
+            earlier=self._last,
         )
+        return self._last
 
     def is_due(self, size: int) -> bool:
         return has_grown(size, self._optimised_at, self.refit_growth)

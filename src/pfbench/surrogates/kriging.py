@@ -3,13 +3,15 @@
 Equation numbers are those of Xiong and Sampath (2021), section 2.
 """
 
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 
-from pfbench.arrays import Array
+from pfbench.arrays import Array, LimitState
 from pfbench.surrogates.blocks import cache_sized, on_threads
 from pfbench.surrogates.kernels import (
     KERNELS,
@@ -19,13 +21,16 @@ from pfbench.surrogates.kernels import (
     compiled_code,
     distance_rows,
 )
-from pfbench.surrogates.likelihood import MIN_NUGGET, factorise
+from pfbench.surrogates.likelihood import MIN_NUGGET, Factorisation, bordered, factorise
 from pfbench.surrogates.trends import Trend, constant
 
 _PANEL_ROWS = 24  # thinner bands of the triangular product save less than their calls cost
 _MIN_COMPILED_POINTS = 48  # the compiled code pads its input to a block, which fewer do not repay
 # Relative to the process variance. Rounding leaves no digits below this, and U needs sigma > 0.
 _MIN_VARIANCE = 1e-14
+_MIN_UPDATED_POINTS = 100  # a smaller model is computed afresh as quickly as it is updated
+# Arrays that a model keeps, such as a shortlist and the guard's sample, and 64 MB for each.
+_MOST_TRACKED, _MOST_TRACKED_NUMBERS = 3, 8_000_000
 
 
 def standardised(responses: Array) -> tuple[Array, float, float]:
@@ -33,6 +38,19 @@ def standardised(responses: Array) -> tuple[Array, float, float]:
     offset = float(responses.mean())
     scale = float(responses.std()) or abs(offset) or 1.0
     return (responses - offset) / scale, offset, scale
+
+
+@dataclass
+class _Tracked:
+    """Points, and their mean and relative variance by the first `size` points of a design."""
+
+    given: Array  # held so that its id stays its own
+    points: Array
+    size: int
+    mean: Array
+    variance: Array
+    correlations: Array = field(default_factory=lambda: np.empty(0))
+    trend: Array = field(default_factory=lambda: np.empty(0))
 
 
 class Kriging:
@@ -44,7 +62,8 @@ class Kriging:
     `points` has shape (n, d), `responses` (n,) and `length_scales` (d,); `KrigingFitter` chooses
     the last. `kernel` is gaussian, matern32, matern52 or additive. `trend` maps points to the
     matrix F, of shape (n, p), and must include a constant. `restricted` divides the process
-    variance s^2 by the n - p degrees of freedom that the trend leaves, and not by n.
+    variance s^2 by the n - p degrees of freedom that the trend leaves, and not by n. An
+    `earlier` model of the first points, at the same length scales, saves most of the work.
 
     >>> points = np.array([[0.0], [1.0], [2.0]])
     >>> mean, std = Kriging(points, np.array([1.0, 2.0, 3.0]), np.ones(1)).predict(points[1:] - 0.5)
@@ -62,12 +81,13 @@ class Kriging:
         trend: Trend = constant,
         nugget: float = MIN_NUGGET,
         restricted: bool = False,
+        earlier: "Kriging | None" = None,
     ) -> None:
         self.points, self.responses, self.length_scales = points, responses, length_scales
         self.kernel, self.trend = kernel, trend
-        self._centre = points.mean(axis=0)
-        correlation, _ = KERNELS[kernel].with_gradient(self._scaled(points))
-        self.factors = factors = factorise(correlation, trend(points), nugget)
+        self._centre, self._least_nugget = points.mean(axis=0), nugget
+        self._tracked: dict[int, _Tracked] = {}
+        self.factors = factors = self._factorised(earlier)
 
         unit_responses, self._offset, scale = standardised(responses)
         residuals = factors.residuals(unit_responses)
@@ -83,6 +103,44 @@ class Kriging:
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The mean and the standard deviation (Eqs. 2.4 and 2.5), each of shape (m,)."""
         return self._predict(points, with_std=True)
+
+    def track(self, points: Array, transform: LimitState = np.asarray) -> tuple[Array, Array]:
+        """As `predict`, for an unchanging array that the models of the growing design will get too.
+
+        It is kept, with its correlations. If a later model only adds k design points, a point then
+        costs O(k n) and not O(n^2). `transform` gives the points in the model's coordinates.
+        """
+        kept = self._tracked.pop(id(points), None)
+        if kept is None or (kept.size < len(self.points) and not self._update(kept)):
+            mean, std = self.predict(inputs := transform(points))
+            kept = _Tracked(points, inputs, len(self.points), mean, (std / self.process_std) ** 2)
+        self._tracked = dict(list(self._tracked.items())[1 - _MOST_TRACKED :]) | {id(points): kept}
+        return kept.mean, self.process_std * np.sqrt(kept.variance.clip(_MIN_VARIANCE))
+
+    def _update(self, kept: _Tracked) -> bool:
+        """With E the new points' rows of the inverse of [[R, F], [F', 0]], and E_k their own
+        columns, the relative variance falls by t' E_k^-1 t, for t = E (r, f)."""
+        size, count = len(self.points), len(kept.points)
+        if size * count > _MOST_TRACKED_NUMBERS:
+            return False
+        new, last_rows = slice(kept.size, size), self._variance_rows(kept.size)
+        inverse_rows = -(last_rows[:, new].T * self._variance_signs[kept.size :]) @ last_rows
+        factor, failed = lapack.dpotrf(inverse_rows[:, new], lower=True)
+        if failed:
+            return False
+        if len(kept.correlations) < size:  # with room for the points up to the next refit
+            new = slice(0, size)
+            kept.correlations, kept.trend = (
+                np.empty((size * 4 // 3, count)),
+                self.trend(kept.points),
+            )
+        correlate = KERNELS[self.kernel].against(self._scaled(self.points[new]))
+        correlate(self._scaled(kept.points), kept.correlations[new])
+        rows = np.vstack([self._weights, lapack.dtrtrs(factor, inverse_rows, lower=True)[0]])
+        products = rows[:, :size] @ kept.correlations[:size] + rows[:, size:] @ kept.trend.T
+        kept.size, kept.mean = size, products[0] + self._offset
+        kept.variance = kept.variance - (products[1:] ** 2).sum(axis=0)
+        return True
 
     def covariance(self, points: Array) -> Array:
         """The posterior covariance matrix of a few points."""
@@ -106,6 +164,30 @@ class Kriging:
         trend = self.trend(self.points) @ self._weights[len(self.points) :] + self._offset
         return float((trend - self.responses).max() / self.process_std)
 
+    def _extends(self, earlier: "Kriging") -> bool:
+        """Whether the earlier correlation matrix is a large leading block of this one."""
+        size = len(earlier.points)
+        return (
+            max(_MIN_UPDATED_POINTS, 0.8 * len(self.points)) <= size < len(self.points)
+            and (earlier.kernel, earlier._least_nugget) == (self.kernel, self._least_nugget)
+            and np.array_equal(earlier.length_scales, self.length_scales)
+            and np.array_equal(earlier.points, self.points[:size])
+        )
+
+    def _factorised(self, earlier: "Kriging | None") -> Factorisation:
+        kernel, scaled = KERNELS[self.kernel], self._scaled(self.points)
+        basis = self.trend(self.points)
+        if earlier and self._extends(earlier):
+            new = scaled[len(earlier.points) :]
+            columns = np.empty((len(scaled), len(new)))
+            kernel.against(scaled)(new, columns)
+            np.fill_diagonal(columns[-len(new) :], 1.0)
+            if factors := bordered(earlier.factors, columns, basis):
+                if earlier.trend is self.trend:
+                    self._tracked, earlier._tracked = earlier._tracked, {}
+                return factors
+        return factorise(kernel.with_gradient(scaled)[0], basis, self._least_nugget)
+
     def _scaled(self, points: Array) -> Array:
         return (points - self._centre) / self.length_scales
 
@@ -120,11 +202,14 @@ class Kriging:
     @cached_property
     def _variance_map(self) -> Array:
         """The triangular matrix that takes (r, f) to (L^-1 r, G'^-1 u), for u of Eq. 2.6."""
-        factors, n_points = self.factors, len(self.points)
-        matrix = np.zeros((len(self._weights),) * 2)
-        matrix[:n_points, :n_points] = factors.whitener
-        matrix[n_points:, :n_points] = factors.trend_span.T @ factors.whitener
-        matrix[n_points:, n_points:] = -np.linalg.inv(factors.trend_factor).T
+        return self._variance_rows(0)
+
+    def _variance_rows(self, first: int) -> Array:
+        factors, n_points, width = self.factors, len(self.points), len(self._weights)
+        matrix, middle = np.zeros((width - first, width)), n_points - first
+        matrix[:middle, :n_points] = factors.whitener[first:]
+        matrix[middle:, :n_points] = factors.trend_span.T @ factors.whitener
+        matrix[middle:, n_points:] = -np.linalg.inv(factors.trend_factor).T
         return matrix
 
     @cached_property

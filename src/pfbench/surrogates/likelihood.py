@@ -22,6 +22,7 @@ _MIN_PROCESS_VARIANCE = 1e-20
 class Factorisation:
     """R + nugget = L L', and L^-1 F = Q G with orthonormal Q, for trend matrix F."""
 
+    factor: Array  # L
     whitener: Array  # L^-1
     trend_span: Array  # Q
     trend_factor: Array  # G
@@ -66,13 +67,37 @@ def factorise(correlation: Array, basis: Array, nugget: float) -> Factorisation:
         factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
         # No exact pivot is below the nugget; a smaller one is rounding error.
         if not failed and factor.diagonal().min() ** 2 > nugget / 2:
-            whitener, _ = lapack.dtrtri(factor, lower=True, overwrite_c=True)
-            return Factorisation(whitener, *_thin_qr(whitener @ basis), nugget)
+            whitener, _ = lapack.dtrtri(factor, lower=True)
+            return Factorisation(factor, whitener, *_thin_qr(whitener @ basis), nugget)
         nugget = max(10 * nugget, MIN_NUGGET)
     raise np.linalg.LinAlgError(
         "No nugget makes the correlation matrix positive definite, so the design points or the "
         "length scales are not finite."
     )
+
+
+def bordered(earlier: Factorisation, columns: Array, basis: Array) -> Factorisation | None:
+    """The factorisation with k more points, in O(k n^2); None if that needs a larger nugget.
+
+    `columns`, of shape (n + k, k), holds the correlations of all the points with the new ones.
+    """
+    size, nugget = len(earlier.factor), earlier.nugget
+    border = lapack.dtrtrs(earlier.factor, columns[:size], lower=True)[0].T
+    rest = columns[size:] + nugget * np.eye(len(border)) - border @ border.T
+    corner, failed = lapack.dpotrf(rest, lower=True)
+    if failed or not corner.diagonal().min() ** 2 > nugget / 2:
+        return None
+
+    def grown(matrix: Array, left: Array, right: Array) -> Array:
+        whole = np.empty((len(columns),) * 2, order="F")
+        whole[:size, :size], whole[:size, size:] = matrix, 0.0
+        whole[size:, :size], whole[size:, size:] = left, right
+        return whole
+
+    inverse, _ = lapack.dtrtri(corner, lower=True)
+    whitener = grown(earlier.whitener, -inverse @ (border @ earlier.whitener), inverse)
+    factor = grown(earlier.factor, border, corner)
+    return Factorisation(factor, whitener, *_thin_qr(whitener @ basis), nugget)
 
 
 def _thin_qr(matrix: Array) -> tuple[Array, Array]:

@@ -34,3 +34,8 @@ class Fitter(Protocol):
     """
 
     def __call__(self, points: Array, responses: Array, /) -> Surrogate: ...
+
+
+def tracked(surrogate: Surrogate, points: Array) -> tuple[Array, Array]:
+    """The prediction at points that later surrogates will get too, which some do faster."""
+    return getattr(surrogate, "track", surrogate.predict)(points)

@@ -4,14 +4,26 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pfbench.arrays import Array
+from pfbench.arrays import Array, LimitState
 from pfbench.surrogates.fitting import KrigingFitter
 from pfbench.surrogates.kriging import Kriging
 
 _STEP = 1e-3  # of the differences of the mean, in standard deviations
-_LEAST_POINTS = 4  # for each variable, before slopes say anything about directions
+ROTATION_POINTS = 4  # for each variable, before slopes say anything about directions
 # The axes are fitted to the same points, which flatters their cross-validation.
 _HANDICAP = 1.5
+
+
+def principal_axes(mean: LimitState, points: Array, step: float, unit: bool = False) -> Array:
+    """The eigenvectors of E[grad grad'] over the points, as columns; with `unit`, of directions."""
+    size, dimension = points.shape
+    steps = step * np.vstack([np.eye(dimension), -np.eye(dimension)])
+    shifted = (points[:, None, :] + steps).reshape(-1, dimension)
+    ahead, behind = mean(shifted).reshape(size, 2, dimension).swapaxes(0, 1)
+    slopes = ahead - behind
+    if unit:
+        slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300
+    return np.linalg.eigh(slopes.T @ slopes)[1]
 
 
 @dataclass(frozen=True)
@@ -52,10 +64,8 @@ class RotatingFitter:
         size, dimension = points.shape
         best: Kriging | RotatedKriging
         best = plain = self.plain(points, responses)
-        if dimension > 1 and size >= _LEAST_POINTS * dimension:
-            guide, steps = self._last or plain, _STEP * np.eye(dimension)
-            slopes = np.array([guide.mean(points + s) - guide.mean(points - s) for s in steps])
-            axes = np.linalg.eigh(slopes @ slopes.T)[1]
+        if dimension > 1 and size >= ROTATION_POINTS * dimension:
+            axes = principal_axes((self._last or plain).mean, points, _STEP)
             turned = self._turned(points @ axes, responses, refit=True)
             if _HANDICAP * _error(turned) < _error(plain):
                 best = RotatedKriging(turned, axes)
