@@ -1,6 +1,7 @@
 """Run `auto` with one part switched off at a time: python -m benchmarks.auto_ablation [PART...].
 
 Each part is tried on the problems where it could matter, beside the whole method on the same seeds.
+With --generated first, it runs the problems of `auto_generated` without the part.
 """
 
 import sys
@@ -12,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 import pfbench
+from benchmarks import auto_generated
 from benchmarks.auto_generated import judged, totals
 from benchmarks.generated_problems import FAMILIES, generate
-from pfbench.auto import averaging, confirmation, jumps, members, noise, posterior, warps
+from pfbench.auto import averaging, confirmation, jumps, members, noise, posterior, spaces, warps
 from pfbench.learning import probes
 
 MAX_CALLS, DRAWS, SEEDS = 150, 8, 2
@@ -40,12 +42,18 @@ PARTS: dict[str, tuple[object, str, object, tuple[str, ...]]] = {
         lambda _: {"": np.asarray},
         ("load_and_strength", "ten_bar_truss", "truss23"),
     ),
+    "logarithmic space": (
+        spaces,
+        "_logarithmic",
+        nothing,
+        ("ten_bar_truss", "oscillator", "oscillator_rare", "cantilever_tube", "load_and_strength"),
+    ),
     "branching trend": (members.BranchingMember, "fit", nothing, KINKED),
     "rotation": (members.RotatedMember, "fit", nothing, ("wave", "paraboloid")),
     "probes": (probes.Prober, "probes", no_points, (*KINKED, "jump")),
     "confirmation": (confirmation.Confirmation, "wanted", no_points, (*KINKED, "wave", "jump")),
-    "jump test": (jumps.JumpSearch, "test", nothing, ("jump", "series")),
-    "noise test": (noise.NoiseTest, "rival", nothing, ("noisy",)),
+    "jump test": (jumps.JumpSearch, "test", nothing, ("jump", "series", "black_swan")),
+    "noise test": (noise.NoiseTest, "rival", nothing, ("noisy", "oscillator_noisy")),
 }
 
 
@@ -73,4 +81,8 @@ def main(parts: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or list(PARTS))
+    if sys.argv[1:2] == ["--generated"]:
+        with patch.object(*PARTS[sys.argv[2]][:3]):
+            auto_generated.main()
+    else:
+        main(sys.argv[1:] or list(PARTS))

@@ -41,7 +41,7 @@ def print_totals(runs: pd.DataFrame, by: str) -> None:
     print(pd.DataFrame.from_dict(rows, orient="index").round(1).to_string())
 
 
-def main(count: int) -> None:
+def main(count: int = 312) -> None:
     rows = []
     for number in range(FIRST_UNSEEN, FIRST_UNSEEN + count):
         problem = pfbench.load_problem(generate(number))
@@ -52,4 +52,4 @@ def main(count: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 312)
+    main(*map(int, sys.argv[1:]))

@@ -7,11 +7,12 @@ from numpy.random import Generator
 from pydantic import Field
 
 from pfbench.assessment.verdict import failure_probability
+from pfbench.auto import NEGLIGIBLE_PF
 from pfbench.auto.acquisition import next_points
 from pfbench.auto.endings import Ending, too_many_variables
 from pfbench.auto.exploration import Exploration, start_design
 from pfbench.auto.posterior import PosteriorFitter
-from pfbench.auto.sampling import NEGLIGIBLE_PF, AdaptiveSampler
+from pfbench.auto.sampling import AdaptiveSampler
 from pfbench.auto.stopping import StoppingRule
 from pfbench.auto.validation import MAX_MISCLASSIFIED, Validation
 from pfbench.auto.verdict import EarlyVerdict

@@ -217,3 +217,41 @@ def test_without_a_surrogate_a_few_planes_are_covered_by_importance_sampling():
     found = estimate_without_surrogate(model, 0.05, np.random.default_rng(0), "")
     assert "importance sampling" in found.message and found.cov < 0.12
     assert found.pf == pytest.approx(2 * norm.sf(3.5), rel=2 * found.cov)
+
+
+def test_a_ratio_of_positive_normal_variables_is_learned_in_logarithms():
+    variables = {name: {"distribution": "normal", "mean": 1, "std": 0.15} for name in "abc"}
+    result = run("2.6 - a / (b * c)", variables=variables)
+    b, c = 1 + 0.15 * np.array(np.meshgrid(*[nodes := np.linspace(-6, 6, 241)] * 2))
+    weights = np.outer(*[norm.pdf(nodes) * 0.05] * 2)
+    exact = np.sum(weights * norm.sf(2.6 * b * c, 1, 0.15))
+    assert result.status == "converged" and result.interval[0] < exact < result.interval[1]
+    assert "logarithmic" in result.trace_rows[-1]["surrogate"] and result.n_calls < 25
+
+
+def test_a_model_that_is_undefined_below_zero_has_that_region_placed_exactly():
+    def g(r, s):
+        with np.errstate(invalid="ignore"):
+            return np.sqrt(r) - s
+
+    variables = {
+        "r": {"distribution": "normal", "mean": 1, "std": 0.25},
+        "s": {"distribution": "normal", "mean": 0.4, "std": 0.06},
+    }
+    result = pfbench.run("auto", {"variables": variables, "model": g}, 0)
+    r = np.linspace(0, 1, 2001)
+    defined = np.trapezoid(norm.pdf(r, 1, 0.25) * norm.sf(np.sqrt(r), 0.4, 0.06), r)
+    assert result.details["undefined"] == pytest.approx(norm.sf(4), rel=0.3)
+    assert result.interval[0] < defined < defined + norm.sf(4) < result.interval[1]
+
+
+@pytest.mark.parametrize("sides", [1, 2])
+def test_one_gradient_covers_every_instant_of_a_stationary_sequence(sides):
+    def g(z):
+        return 4.5 - (np.abs(z) if sides == 2 else z).max(axis=1)
+
+    problem = {"variables": {"z": NORMAL | {"size": 600}}, "model": g}
+    result = pfbench.run("auto", problem, 0, max_calls=5_000)
+    exact = 1 - (1 - sides * norm.sf(4.5)) ** 600
+    assert "importance sampling" in result.message and result.cov < 0.1
+    assert result.pf == pytest.approx(exact, rel=3 * result.cov)

@@ -12,7 +12,7 @@ from numpy.random import Generator
 from pfbench.arrays import LimitState
 from pfbench.auto.averaging import ModelAveraging
 from pfbench.auto.members import all_members
-from pfbench.auto.posterior import coordinate_spaces
+from pfbench.auto.spaces import coordinate_spaces
 from pfbench.inputs.joint import Inputs
 from pfbench.result import Sample
 

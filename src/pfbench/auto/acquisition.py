@@ -4,9 +4,10 @@ import numpy as np
 from numpy.random import Generator
 
 from pfbench.arrays import Array
+from pfbench.auto import NEGLIGIBLE_PF
 from pfbench.auto.classifier import Classifier
 from pfbench.auto.posterior import Posterior
-from pfbench.auto.sampling import NEGLIGIBLE_PF, ImportanceSample
+from pfbench.auto.sampling import ImportanceSample
 from pfbench.estimators.mixture import resample
 
 _CANDIDATES = 250  # the criterion costs their square; more choose hardly better points

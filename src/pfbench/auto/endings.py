@@ -7,17 +7,20 @@ import numpy as np
 from numpy.random import Generator
 
 from pfbench.arrays import Array
+from pfbench.auto import NEGLIGIBLE_PF
+from pfbench.auto.exploration import far_radius
 from pfbench.auto.fallback import LEAST_CALLS, estimate_without_surrogate, rounded_calls
 from pfbench.auto.posterior import Posterior
 from pfbench.auto.regimes import Constant, Regimes
 from pfbench.auto.regions import failure_regions, importance
-from pfbench.auto.sampling import NEGLIGIBLE_PF, AdaptiveSampler, ImportanceSample, Integrals
+from pfbench.auto.sampling import AdaptiveSampler, ImportanceSample, Integrals
 from pfbench.auto.stopping import StoppingRule, stable_pf, unconfirmed_cov, unconfirmed_interval
+from pfbench.auto.undefined import positive_shares, signs_tried
 from pfbench.auto.validation import Validation
 from pfbench.errors import ModelError
 from pfbench.estimators.mixture import resample
 from pfbench.evaluation.evaluator import Evaluator
-from pfbench.learning.design import Design, breakdowns
+from pfbench.learning.design import Design, failure_seen
 from pfbench.result import Z_95, Estimate, lognormal_interval
 
 _MAX_SAMPLING_COV = 0.01  # with more, sampling would take up the interval that the model is allowed
@@ -26,6 +29,7 @@ _MAX_COV = 0.4  # of a measured Pf; a larger one comes from a few extreme calls,
 # What seems safe only raises the interval's end; calls to narrow it would meet wild responses.
 _MAX_UNDEFINED, _MAX_UNDEFINED_SAFE = 0.15, 0.5
 _NEGLIGIBLE_SHARE = 1e-3  # of Pf, which would not show in the interval
+_UNTRIED_SHARE = 0.015  # of Pf; less lies within what the interval allows for the unseen
 _MAX_FAILED_CALLS = 15  # in a region that matters; so many show that it will not shrink away
 _UNDEFINED_FACTOR = 2.0  # a boundary from a few failed calls gives its probability no better
 
@@ -61,7 +65,7 @@ class Ending:
         message = f"By the surrogate, Pf is below {NEGLIGIBLE_PF}."
         if not np.ptp(self.design.responses):
             message = "Every response was the same, so none showed the way to failure."
-        elif self._failure_seen:
+        elif failure_seen(self.design):
             message += " The model failed only at points that are too unlikely to count."
         return Estimate(0.0, "no_failure_found", message=message)
 
@@ -71,7 +75,7 @@ class Ending:
         integrals, sample = self.sampler.integrate(
             posterior, rule.sampling_cov, rule.max_misclassified
         )
-        if integrals.misclassified > rule.max_misclassified or not self._failure_seen:
+        if integrals.misclassified > rule.max_misclassified or not failure_seen(self.design):
             return None
         found = Estimate(integrals.pf, "converged", rule.total_cov(integrals))
         if integrals.sampling_cov >= _MAX_SAMPLING_COV:
@@ -113,7 +117,7 @@ class Ending:
         """A point in the region where calls seem to fail, while that region is too large."""
         region = posterior.undefined
         if not region or not _matters(*_undefined_shares(posterior, sample)):
-            return sample.points[:0]
+            return self._below_zero(sample)
         points = np.vstack([region.points, sample.points])
         inside = sample.failure_weights * region.contains(sample.points)
         return points[resample(np.append(region.weights, inside), 1, self.rng)]
@@ -137,18 +141,27 @@ class Ending:
             )
         return self.at_budget(posterior, message)
 
-    @property
-    def _failure_seen(self) -> bool:
-        return len(breakdowns(self.design)) > 0 or bool((self.design.responses <= 0).any())
+    def _below_zero(self, sample: ImportanceSample) -> Array:
+        """A far point at which a positive variable is negative, if Pf counts on untried such."""
+        design, inputs = self.design, self.design.model.inputs
+        tried = np.logical_or(*signs_tried(design))
+        untried = (positive_shares(inputs, sample.points) <= 0) & ~tried
+        weights = sample.failure_weights * untried.any(axis=1)
+        matters = weights.sum() > _UNTRIED_SHARE * sample.integrals.pf
+        weights *= np.linalg.norm(sample.points, axis=1) > far_radius(inputs.dimension)
+        if not matters or not weights.any():
+            return sample.points[:0]
+        return sample.points[resample(weights, 1, self.rng)]
 
     def _measured(self) -> Estimate | None:
-        if not self._probed or not self._failure_seen or not (result := self.validation.result()):
+        result = self._probed and failure_seen(self.design) and self.validation.result()
+        if not result:
             return None
         pf, cov = result[0], math.hypot(result[1], self.rule.unseen_cov)
         return Estimate(pf, "budget", cov, lognormal_interval(pf, cov)) if cov < _MAX_COV else None
 
     def _unconfirmed(self, integrals: Integrals) -> Estimate:
-        interval = unconfirmed_interval(integrals, self._failure_seen, self._probed)
+        interval = unconfirmed_interval(integrals, failure_seen(self.design), self._probed)
         return Estimate(stable_pf(integrals), "budget", unconfirmed_cov(integrals), interval)
 
     def _described(

@@ -5,8 +5,9 @@ from numpy.random import Generator
 from scipy.special import chdtri
 
 from pfbench.arrays import Array
+from pfbench.auto import NEGLIGIBLE_PF
 from pfbench.auto.posterior import Posterior
-from pfbench.auto.sampling import NEGLIGIBLE_PF, ImportanceSample
+from pfbench.auto.sampling import ImportanceSample
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.learning.design import Design, latin_hypercube, spread_design
 from pfbench.learning.probes import FOR_JUMPS, THOROUGH, WIDE, Effort, Prober
@@ -24,9 +25,13 @@ _FRUITLESS_CALLS = 20  # spent where failure is least implausible, before the se
 _SHORTFALL, _CLEARLY_SAFE = 0.6, 0.5
 
 
+def far_radius(dimension: int) -> float:
+    return max(float(np.sqrt(chdtri(dimension, _FAR_SHARE))), _FAR_RADIUS)
+
+
 def start_design(model: Evaluator, rng: Generator) -> Design:
     dimension = model.dimension
-    model.report_failed_calls(max(float(np.sqrt(chdtri(dimension, _FAR_SHARE))), _FAR_RADIUS))
+    model.report_failed_calls(far_radius(dimension))
     design, points = Design(model), spread_design(max(8, dimension + 4), model.inputs, rng)
     if model.on_error != "stop":  # if most of those fail, points nearer the mean may not
         design.add(points[len(design) :])
@@ -85,10 +90,8 @@ class Exploration:
 
     def evaluate(self, points: Array, posterior: Posterior) -> None:
         """The first of the points are the last probes."""
-        design, size = self._design, len(self._design)
-        design.add(points)
-        probes, responses = design.points[size:][: self._n_probes], design.responses[size:]
-        if len(probes):
+        self._design.add(points)
+        if len(probes := points[: self._n_probes]):
             predicted, at_origin = posterior.mean(probes), posterior.mean(0 * probes)
-            is_low = responses[: len(probes)] < _SHORTFALL * predicted
+            is_low = self._design.responses_at(probes) < _SHORTFALL * predicted
             self._met_a_mode |= bool(np.any(is_low & (predicted > _CLEARLY_SAFE * abs(at_origin))))

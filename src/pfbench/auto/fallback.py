@@ -1,8 +1,8 @@
 """Where no surrogate fits: estimate Pf on the model itself, if the budget allows.
 
 A small subset simulation comes first. If a few design points cover its failures, importance
-sampling about them follows, which is far cheaper. Otherwise larger simulations follow. Nothing is
-sized to the budget, so that a larger one asks for the same points first.
+sampling about them follows, which is far cheaper. Otherwise larger simulations follow. Only the
+last is sized to the budget, so that a larger one asks for the same points first.
 """
 
 import math
@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import logsumexp
 
 from pfbench.arrays import Array, LimitState
+from pfbench.auto.covering import MOST_VARIANCE, covering_density
 from pfbench.estimators.families import allowing_for_few_families
 from pfbench.estimators.mixture import Mixture
 from pfbench.estimators.subset import SubsetRun, subset_simulation
@@ -21,13 +21,9 @@ from pfbench.evaluation.evaluator import Evaluator
 from pfbench.result import Z_95, Estimate
 
 # Samples a level, and p0. With fewer than the first, a simulation understates its own error.
-_PILOT, _REPEATED = (250, 0.2), (1_000, 0.1)
+_PILOT, _REPEATED, _LAST = (250, 0.2), (1_000, 0.1), (500, 0.1)
 LEAST_CALLS = 1_500  # one simulation down to a Pf of about 1e-4
-_MOST_VARIABLES, _MOST_CENTRES = 200, 16  # more gradients would cost several simulations
-_SLOPE_STEP = 0.02  # long against rounding, and short enough to stay on one branch
-# The squared CoV of one importance sample: enough, and the most that still beats subset simulation
-# by a margin for the error of this figure.
-_GOOD_VARIANCE, _MOST_VARIANCE = 8.0, 40.0
+_MOST_SHORTFALL = 3.0  # in CoVs of the first simulation; a lower estimate has missed some regions
 _BATCH = 100
 
 
@@ -79,47 +75,18 @@ def _estimates(model: Evaluator, rng: Generator) -> Iterator[Estimate]:
         pf = float(np.average([run.pf for run in runs], weights=sizes))
         cov = float(np.linalg.norm(sizes * [run.cov for run in runs]) / sizes.sum())
         pooled = allowing_for_few_families(Estimate(pf, "converged", cov))
-        yield replace(pooled, status="converged", message=message)
-        if len(runs) == 1 and (covering := _covering_density(responses, runs[0], model)):
-            yield from _importance_estimates(responses, *covering, model, rng)
-        if model.remaining < _REPEATED[0] * max(1, -math.log10(pf)):
+        yield (pooled := replace(pooled, status="converged", message=message))
+        if len(runs) == 1 and (covering := covering_density(responses, runs[0], model)):
+            least = max(pf * math.exp(-_MOST_SHORTFALL * cov), covering[1] / MOST_VARIANCE)
+            for found in _importance_estimates(responses, *covering, model, rng):
+                if found.pf < least:
+                    yield pooled
+                    break
+                yield found
+        affordable = model.remaining / max(1, -math.log10(pf))
+        if affordable < _LAST[0]:
             return
-        runs.append(simulated(*_REPEATED))
-
-
-def _covering_density(
-    responses: LimitState, run: SubsetRun, model: Evaluator
-) -> tuple[Mixture, float] | None:
-    """A mixture about design points, and the mean weight of the simulation's failures under it.
-
-    That mean over Pf is one more than a sample's squared CoV, and shows heavy weights that the
-    sample itself would seldom draw. Each design point is one step from the worst covered failure.
-    """
-    last, dimension, centres = run.levels[-1], model.dimension, np.empty((0, model.dimension))
-    if dimension > _MOST_VARIABLES or len(run.levels) < 3:
-        return None
-    failures, values = last.points[last.values <= 0], last.values[last.values <= 0]
-    weights, untried = np.ones(len(failures)), np.ones(len(failures), dtype=bool)
-    for _ in range(_MOST_CENTRES):
-        if model.remaining < dimension:
-            return None
-        worst = int(np.argmax(weights * untried))
-        untried &= (failures != failures[worst]).any(axis=1)
-        slope = (
-            responses(failures[worst] + _SLOPE_STEP * np.eye(dimension)) - values[worst]
-        ) / _SLOPE_STEP
-        if not slope @ slope > 0:
-            return None
-        centres = np.vstack(
-            [centres, (slope @ failures[worst] - values[worst]) / (slope @ slope) * slope]
-        )
-        density = Mixture.around(centres)
-        exponents = failures @ centres.T - (centres**2).sum(axis=1) / 2
-        weights = np.exp(-logsumexp(exponents, b=density.shares, axis=1).clip(-50))
-        if weights.mean() < _GOOD_VARIANCE * run.pf and len(centres) > 3:
-            break
-    is_covered = weights.mean() < _MOST_VARIANCE * run.pf
-    return (Mixture.around(centres, defensive=True), float(weights.mean())) if is_covered else None
+        runs.append(simulated(*(_REPEATED if affordable >= _REPEATED[0] else _LAST)))
 
 
 def _importance_estimates(

@@ -13,7 +13,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import betaln, gammaln
 
 from pfbench.arrays import Array
-from pfbench.auto.members import Coordinates, FittedMember, log_density
+from pfbench.auto.members import FittedMember, log_density
+from pfbench.auto.spaces import Coordinates
 from pfbench.learning.design import Design
 from pfbench.surrogates.kernels import GAUSSIAN
 
@@ -117,9 +118,12 @@ class JumpSearch:
             self._inside = self._grouped(self._inside)[2]
         return self._inside
 
-    def test(self, leader: FittedMember) -> None:
+    def test(self, leader: FittedMember, was_surprised: bool) -> None:
+        """After a false alarm, only a response that surprised the model is worth another test."""
         size, responses = len(self._design), self._responses()
         if self.is_found or not self._next_size <= size <= _MAX_POINTS:
+            return
+        if self._has_failed and not was_surprised:
             return
         gain, groups, inside = self._grouped(None)
         offsets = groups.predicted(~inside)[0] * responses.std()

@@ -8,14 +8,13 @@ from numpy.random import Generator
 
 from pfbench.arrays import Array
 from pfbench.auto.branches import Branches, find_branches
+from pfbench.auto.spaces import LOGARITHMIC, Coordinates
 from pfbench.auto.warps import Identity, TrainingData, Warp, likeliest_warp
 from pfbench.surrogates import trends
 from pfbench.surrogates.fitting import KrigingFitter, ScalePrior
 from pfbench.surrogates.kernels import KernelName
 from pfbench.surrogates.kriging import Kriging
 from pfbench.surrogates.rotated import ROTATION_POINTS, principal_axes
-
-Coordinates = Callable[[Array], Array]
 
 MAX_RESIDUAL = 4.0  # a larger standardised residual counts as this, so that one cannot rule
 _RECIPES: list[tuple[KernelName, trends.Trend]] = [
@@ -28,6 +27,7 @@ _RECIPES: list[tuple[KernelName, trends.Trend]] = [
     ("matern32", trends.constant),
     ("additive", trends.constant),
 ]
+_LOGARITHMIC_KERNELS: list[KernelName] = ["gaussian", "matern52"]  # the usual leaders, to save time
 _MAX_ADDITIVE_DIMENSION = 25  # beyond it, a kernel per variable costs more than it gives
 _SLOPE_STEP = 0.1  # long enough to look past ripples at the design points
 # Leave-one-out errors flatter a member whose structure lets it bend to a few points. These take
@@ -170,6 +170,11 @@ def all_members(
 ) -> list[Member]:
     members: list[Member] = [RotatedMember(noisy)] if dimension > 1 else []
     for space, coordinates in spaces.items():
+        if space == LOGARITHMIC:
+            for kernel in _LOGARITHMIC_KERNELS:
+                name = f"{kernel}, linear trend, {space}"
+                members.append(Member(name, kernel, trends.linear, coordinates, noisy))
+            continue
         members.append(
             BranchingMember(f"matern52, branching trend, {space}", coordinates, noisy, rng)
         )

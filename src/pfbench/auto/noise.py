@@ -11,7 +11,8 @@ from numpy.random import Generator
 
 from pfbench.arrays import Array
 from pfbench.auto.averaging import ModelAverage
-from pfbench.auto.members import Coordinates, FittedMember, Member
+from pfbench.auto.members import FittedMember, Member
+from pfbench.auto.spaces import Coordinates
 from pfbench.auto.warps import TrainingData
 from pfbench.learning.design import Design
 from pfbench.surrogates import trends

@@ -12,10 +12,10 @@ from pfbench.arrays import Array, LimitState
 from pfbench.auto.averaging import ModelAverage
 from pfbench.auto.branches import Branches
 from pfbench.auto.classifier import Classifier
-from pfbench.auto.members import Coordinates, FittedMember
+from pfbench.auto.members import FittedMember
 from pfbench.auto.regimes import Regimes, ResponseFitter, ResponseModel
+from pfbench.auto.spaces import coordinate_spaces
 from pfbench.auto.undefined import UndefinedRegion, UndefinedRegionFitter
-from pfbench.inputs.joint import Inputs
 from pfbench.learning.design import Design
 from pfbench.learning.systems import only_column
 from pfbench.result import Z_95
@@ -158,41 +158,3 @@ class PosteriorFitter:
             models = [fitter.fit() for fitter in self._fitters]
         is_censored = any(fitter.is_censored for fitter in self._fitters)
         return Posterior(models, self._combine, is_censored, self._undefined())
-
-
-def coordinate_spaces(inputs: Inputs) -> dict[str, Coordinates]:
-    """Standard normal space, and physical space too unless it is a mere rescaling of that."""
-    low, centre, high = inputs.to_physical(np.outer([-2, 0, 2], np.ones(inputs.dimension)))
-    steps = inputs.to_physical(np.eye(inputs.dimension)) - centre
-    unit = np.linalg.norm(steps, axis=0)
-    if inputs.stepped:
-        return _spaces_with_steps(inputs, centre, unit)
-
-    def physical(points: Array) -> Array:
-        return (inputs.to_physical(points) - centre) / unit
-
-    spaces: dict[str, Coordinates] = {"standard space": np.asarray}
-    if not np.allclose([(high - centre) / unit, (centre - low) / unit], 2.0):
-        spaces["physical space"] = physical
-    return spaces
-
-
-def _spaces_with_steps(inputs: Inputs, centre: Array, unit: Array) -> dict[str, Coordinates]:
-    """A response is smooth in a stepped variable's value, and not in its normal score.
-
-    So that variable goes by its value in both spaces.
-    """
-    stepped, unit = inputs.stepped, unit.copy()
-    ranges = [np.ptp(inputs.marginals[c].to_physical(np.array([-6.5, 6.5]))) for c in stepped]
-    unit[stepped] = np.divide(ranges, 6)
-    unit[unit == 0] = 1.0
-
-    def physical(points: Array) -> Array:
-        return (inputs.to_physical(points) - centre) / unit
-
-    def scores(points: Array) -> Array:
-        coordinates = inputs.normal_scores(points)
-        coordinates[:, stepped] = physical(points)[:, stepped]
-        return coordinates
-
-    return {"standard space": scores, "physical space": physical}

@@ -14,8 +14,9 @@ from pfbench.arrays import Array
 from pfbench.auto.averaging import ModelAverage, ModelAveraging
 from pfbench.auto.classifier import Classifier, ClassifierFitter
 from pfbench.auto.jumps import JumpSearch
-from pfbench.auto.members import Coordinates, all_members
+from pfbench.auto.members import all_members
 from pfbench.auto.noise import NoiseTest, is_rounded
+from pfbench.auto.spaces import Coordinates
 from pfbench.learning.design import Design, breakdowns
 
 _FEW_VALUES = 12  # a response with no more, repeated on both sides of zero, is read as pass or fail
@@ -142,7 +143,7 @@ class ResponseFitter:
         if not isinstance(smooth, ModelAverage):
             return
         if not self.is_censored and (averaging.was_reviewed or averaging.was_surprised):
-            self._jump.test(smooth.leader)
+            self._jump.test(smooth.leader, averaging.was_surprised)
         if self._noise.is_found or (self._jump.is_found and model is smooth):
             return
         self._noise.is_found = self._jump.is_one_of_many or is_rounded(self._responses())

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from pfbench.arrays import Array
+from pfbench.auto import NEGLIGIBLE_PF
 from pfbench.auto.posterior import Posterior
 from pfbench.estimators.mixture import Mixture, effective_size
 from pfbench.estimators.subset import subset_simulation
@@ -17,7 +18,6 @@ from pfbench.learning.design import Design
 from pfbench.learning.prediction import WeightedSample
 from pfbench.result import reliability_index
 
-NEGLIGIBLE_PF = 1e-13  # beta 7.3, beyond which inverse distribution functions lose their digits
 _SIZE = 3_000  # gives Pf to a few per cent, which is enough to steer by
 _PRECISE_SIZE = 12_000  # ten such samples together give Pf to about 1 %
 _SUBSET_SAMPLES = 1_000  # a level; the search has only to find the regions, not to measure them
@@ -25,6 +25,7 @@ _SEARCH_EVERY = 6  # iterations; a search costs as much as that many importance 
 _SLOPE_NUMBERS = 1_500  # starts times variables, which bounds the cost of a descent
 _MAX_CENTRES = 12  # the nearest ones, so that each gets a few hundred samples
 _MIN_EFFECTIVE_SIZE = 60  # with fewer failures, a sample cannot shape the next density
+_SCATTERED = 0.9  # of beta; one region that curves about the origin has its centre near beta itself
 _FINAL_BATCH, _MAX_FINAL_BATCHES = 20_000, 250  # bound the memory and the time of an integration
 _PATIENCE, _GOOD_ENOUGH_COV = 50, 0.009  # after so many batches, settle for just under 1 %
 
@@ -68,7 +69,7 @@ class ImportanceSample(WeightedSample):
         if self.integrals.pf <= NEGLIGIBLE_PF:
             return False
         centre = np.average(self.points, axis=0, weights=self.failure_weights)
-        return bool(np.linalg.norm(centre) < reliability_index(self.integrals.pf))
+        return bool(np.linalg.norm(centre) < _SCATTERED * reliability_index(self.integrals.pf))
 
     @cached_property
     def integrals(self) -> Integrals:

@@ -13,10 +13,11 @@ from numpy.random import Generator
 from scipy.special import ndtr, ndtri
 
 from pfbench.arrays import Array
+from pfbench.auto import NEGLIGIBLE_PF
 from pfbench.auto.acquisition import next_points
 from pfbench.auto.exploration import Exploration, start_design
 from pfbench.auto.posterior import Posterior, PosteriorFitter
-from pfbench.auto.sampling import NEGLIGIBLE_PF, AdaptiveSampler, ImportanceSample, Integrals
+from pfbench.auto.sampling import AdaptiveSampler, ImportanceSample, Integrals
 from pfbench.auto.slices import DesignSlice, PosteriorSlice, extended
 from pfbench.auto.stopping import StoppingRule, stable_pf, unconfirmed_cov, unconfirmed_interval
 from pfbench.evaluation.evaluator import Evaluator

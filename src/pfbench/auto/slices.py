@@ -113,6 +113,8 @@ class DesignSlice:
     def responses(self) -> Array:
         return self.model.combine(self.raw_outputs)
 
+    responses_at = Design.responses_at
+
     def are_new(self, points: Array) -> Array:
         """At any value of the parameter, so that a probe is not made again whenever that moves."""
         tried = {point.tobytes() for point in (*self.points, *self.failed_calls)}

@@ -20,13 +20,14 @@ import numpy as np
 from numpy.random import Generator
 
 from pfbench.arrays import Array
+from pfbench.auto import NEGLIGIBLE_PF
 from pfbench.auto.acquisition import next_points
 from pfbench.auto.exploration import Exploration
 from pfbench.auto.posterior import Posterior
-from pfbench.auto.sampling import NEGLIGIBLE_PF, ImportanceSample
+from pfbench.auto.sampling import ImportanceSample
 from pfbench.auto.stopping import stable_pf, unconfirmed_cov, unconfirmed_interval
 from pfbench.estimators.mixture import resample
-from pfbench.learning.design import Design, breakdowns
+from pfbench.learning.design import Design, breakdowns, failure_seen
 from pfbench.result import Estimate, lognormal_interval
 
 _STAKE = 0.9  # s above; a call that does not fail then costs a factor of 10
@@ -94,8 +95,8 @@ class EarlyVerdict:
 
     def _doubts(self, posterior: Posterior, sample: ImportanceSample, high: float) -> Array:
         """The calls that are still due before the target counts as met."""
-        failure_seen = (self._design.responses <= 0).any()
-        due = (_CONFIRMING_CALLS if failure_seen else _CALLS_WITHOUT_FAILURE) - self._n_confirming
+        due = _CONFIRMING_CALLS if failure_seen(self._design) else _CALLS_WITHOUT_FAILURE
+        due -= self._n_confirming
         # The probes come last but one, so that they build on what the first calls have shown.
         if due <= 1:
             least = _UNSEEN_SHARE * (self._allowed - high)
@@ -117,7 +118,7 @@ class EarlyVerdict:
         if integrals.pf <= NEGLIGIBLE_PF:
             message = f"By the surrogate, Pf is below {NEGLIGIBLE_PF}. {_MESSAGE}"
             return Estimate(0.0, "no_failure_found", interval=(0.0, high), message=message)
-        low = unconfirmed_interval(integrals, bool((self._design.responses <= 0).any()), False)[0]
+        low = unconfirmed_interval(integrals, failure_seen(self._design), False)[0]
         pf = min(stable_pf(integrals), high)
         return Estimate(pf, "converged", unconfirmed_cov(integrals), (low, high), _MESSAGE)
 

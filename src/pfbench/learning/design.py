@@ -114,6 +114,10 @@ def breakdowns(design: Design) -> Array:
     return design.failed_calls if design.model.on_error == "failure" else design.points[:0]
 
 
+def failure_seen(design: Design) -> bool:
+    return len(breakdowns(design)) > 0 or bool((design.responses <= 0).any())
+
+
 class Learner:
     """A design, and the `surrogate` that `fit` gives for it, fitted anew whenever it has grown.
 

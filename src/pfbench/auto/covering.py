@@ -1,0 +1,124 @@
+"""An importance density for the model itself, from its tangent planes at a few failures.
+
+First passage fails in a region for each instant and each direction. If the excitation is a
+stationary sequence, those regions are shifted and mirrored copies of one (Au and Beck 2001), so a
+single gradient places them all. Calls at shifted and mirrored failures show whether that is so.
+"""
+
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+from scipy.linalg import toeplitz
+from scipy.special import log_ndtr, logsumexp
+
+from pfbench.arrays import Array, LimitState
+from pfbench.estimators.mixture import Mixture
+from pfbench.estimators.subset import SubsetRun
+from pfbench.evaluation.evaluator import Evaluator
+from pfbench.inputs.joint import Inputs
+
+# A gradient costs a call for each variable. Beyond the first number of variables there is only one,
+# and beyond the second none, since it would cost more than the simulation that it could save.
+_MANY_VARIABLES, _MOST_VARIABLES, _MOST_GRADIENTS = 200, 4_000, 16
+_LEAST_SAMPLES = 500  # that the budget must allow after a gradient
+_SLOPE_STEP = 0.02  # long against rounding, and short enough to stay on one branch
+# The squared CoV of one importance sample: enough, and the most that still beats subset simulation
+# by a margin for the error of this figure.
+_GOOD_VARIANCE, MOST_VARIANCE = 8.0, 40.0
+_LEAST_CENTRES = 4  # the few families of a small simulation may all lie in one region
+_LEAST_SEQUENCE = 10  # like variables in a row; fewer regions can each have their own gradient
+_TRIED_SHIFTS = np.array([-0.25, -0.1, -0.04, 0.04, 0.1, 0.25])  # of the sequence's length
+_MOST_SHIFTS = 2_000  # each way, which bounds the memory
+_RAREST_COPY = 1e-3  # of the likeliest copy's probability
+
+
+def covering_density(
+    responses: LimitState, run: SubsetRun, model: Evaluator
+) -> tuple[Mixture, float] | None:
+    """A mixture about design points, and the mean weight of the simulation's failures under it.
+
+    That mean over Pf is one more than a sample's squared CoV, and shows heavy weights that the
+    sample itself would seldom draw. Each design point is one step from the worst covered failure.
+    """
+    last, dimension, centres = run.levels[-1], model.dimension, np.empty((0, model.dimension))
+    if dimension > _MOST_VARIABLES or len(run.levels) < 3:
+        return None
+    failures, values = last.points[last.values <= 0], last.values[last.values <= 0]
+    weights, untried = np.ones(len(failures)), np.ones(len(failures), dtype=bool)
+    symmetry = None
+    for _ in range(_MOST_GRADIENTS if dimension <= _MANY_VARIABLES else 1):
+        if model.remaining < dimension + _LEAST_SAMPLES:
+            return None
+        worst = int(np.argmax(weights * untried))
+        point, value = failures[worst], values[worst]
+        untried &= (failures != point).any(axis=1)
+        if symmetry is None:
+            symmetry, point, value = _tested(responses, point, value, run, model.inputs)
+        slope = (responses(point + _SLOPE_STEP * np.eye(dimension)) - value) / _SLOPE_STEP
+        if not slope @ slope > 0:
+            return None
+        centres = np.vstack([centres, symmetry.centres(slope, float(slope @ point - value))])
+        exponents = failures @ centres.T - (centres**2).sum(axis=1) / 2
+        shares = Mixture.around(centres).shares
+        weights = np.exp(-logsumexp(exponents, b=shares, axis=1).clip(-50))
+        if weights.mean() < _GOOD_VARIANCE * run.pf and len(centres) >= _LEAST_CENTRES:
+            break
+    is_covered = weights.mean() < MOST_VARIANCE * run.pf * np.exp(2 * run.cov)  # it may be so low
+    return (Mixture.around(centres, defensive=True), float(weights.mean())) if is_covered else None
+
+
+@dataclass(frozen=True)
+class _Symmetry:
+    """Whether a failure stays near failure if the variables of `sequence` shift, or change sign."""
+
+    sequence: slice
+    shifts: bool = False
+    mirrors: bool = False
+
+    def centres(self, slope: Array, offset: float) -> Array:
+        """The design points of the plane slope . u = offset, and of its likely copies."""
+        copies = slope[None, self.sequence]
+        if self.shifts:
+            own, zeros = copies[0], np.zeros(copies.size - 1)
+            stride = 1 + len(own) // _MOST_SHIFTS
+            later = toeplitz(np.append(own[0], zeros), own)[::stride]
+            earlier = toeplitz(np.append(own[-1], zeros), own[::-1])[stride::stride, ::-1]
+            copies = np.vstack([later, earlier])
+        slopes = np.tile(slope, (len(copies), 1))
+        slopes[:, self.sequence] = copies
+        norms = np.linalg.norm(slopes, axis=1) + 1e-100
+        log_pf = log_ndtr(-np.minimum(abs(offset) / norms, 30.0))
+        likely = log_pf >= log_pf.max() + np.log(_RAREST_COPY)
+        centres = slopes[likely] * (offset / norms[likely, None] ** 2)
+        if not self.mirrors:
+            return centres
+        mirrored = centres.copy()
+        mirrored[:, self.sequence] *= -1
+        return np.vstack([centres, mirrored])
+
+
+def _tested(
+    responses: LimitState, failure: Array, value: float, run: SubsetRun, inputs: Inputs
+) -> tuple[_Symmetry, Array, float]:
+    """The symmetry; and the latest copy that nearly fails, whose gradient has the longest past."""
+    sequence = _longest_sequence(inputs)
+    if len(own := failure[sequence]) < _LEAST_SEQUENCE:
+        return _Symmetry(sequence), failure, value
+    steps = np.sign(_TRIED_SHIFTS) * np.ceil(np.abs(_TRIED_SHIFTS) * len(own))
+    padded, starts = np.pad(own, len(own)), len(own) - steps.astype(int)
+    points = np.tile(failure, (len(steps) + 1, 1))
+    points[:, sequence] = [*(padded[start : start + len(own)] for start in starts), -own]
+    found = responses(points)
+    is_near = found <= run.thresholds[len(run.levels) // 2]
+    for row in np.flatnonzero((steps > 0) & (found[:-1] <= run.thresholds[-2])):
+        failure, value = points[row], found[row]
+    return _Symmetry(sequence, bool(is_near[:-1].any()), bool(is_near[-1])), failure, value
+
+
+def _longest_sequence(inputs: Inputs) -> slice:
+    """The most coordinates in a row whose variables have one distribution."""
+    marginals = (inputs.marginals[column] for column in inputs.leading)
+    lengths = [len(list(group)) for _, group in groupby(marginals)]
+    start = sum(lengths[: int(np.argmax(lengths))])
+    return slice(start, start + max(lengths))
