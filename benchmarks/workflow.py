@@ -53,12 +53,10 @@ def main() -> None:
     print(f"{study.name}: {two.wall:.0f} s on 2 cores, {one.wall:.0f} s on 1")
     for cores, timing in ((1, one), (2, two)):
         share = 100 * (1 - timing.in_runs / timing.cpu)
-        print(
-            f"Overhead with --cores {cores}: {share:.1f} % of {timing.cpu:.0f} s CPU (target: 10)"
-        )
-    print(f"2 cores against 1: {one.wall / two.wall:.2f} times as fast (target: 1.8)")
+        print(f"Overhead with --cores {cores}: {share:.1f} % of {timing.cpu:.0f} s CPU")
+    print(f"2 cores against 1: {one.wall / two.wall:.2f} times as fast")
     growth = two.wall / tenth.wall
-    print(f"{repetitions} repetitions against {few}: {growth:.1f} times as long (target: 12)")
+    print(f"{repetitions} repetitions against {few}: {growth:.1f} times as long")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 # Fills the archive, in as many parts as suit: see docs/archive.md. The whole takes many core-hours.
 name: archive
-description: Every built-in method at its default settings on the analytic catalogue.
+description: The built-in methods at their default settings on the catalogue.
 repetitions: 20
 seed: 0
 problems:
@@ -52,23 +52,29 @@ methods:
   - ss
   - is
   - form
-  - ak_mcs
-  - ak_ss
-  - ak_is
-  - ak_sys
-  - alr
-  - gpss
-  - system_al
-  - fast_ak_mcs
-  - ess_ak
-  - i_ak_ss
-  - auto
   - sorm
   - line_sampling
   - ice
   - sis
-  - bss
-  - meta_is
   - ot_subset
   - ot_nais
   - ot_directional
+  - auto
+  - ak_ss
+  - ess_ak
+  - bss
+  # These run on the 28 problems from the papers and the TNO challenge.
+  - name: ak_mcs
+    problems: &analytic [
+      four_branch_6, four_branch_7, four_branch_rare, rastrigin, rastrigin_rare, oscillator,
+      oscillator_rare, ten_bar_truss, lognormal_sum_20, lognormal_sum_50, cantilever_tube,
+      hydrogen_tank, goldstein_price, goldstein_price_rare, gaussian_mixture, rp8, rp22, rp24,
+      rp25, rp28, rp31, rp33, rp54, rp60, rp63, rp75, rp107, rp110]
+  - {name: ak_is, problems: *analytic}
+  - {name: ak_sys, problems: *analytic}
+  - {name: alr, problems: *analytic}
+  - {name: gpss, problems: *analytic}
+  - {name: system_al, problems: *analytic}
+  - {name: fast_ak_mcs, problems: *analytic}
+  - {name: i_ak_ss, problems: *analytic}
+  - {name: meta_is, problems: *analytic}

@@ -1,7 +1,9 @@
 # The default study: `make run`, or `snakemake --cores N`. README.md here explains the keys.
 name: default
-description: Two sampling methods and their Kriging counterparts, from a common failure to a rare one.
+description: >-
+  The methods of the four papers, with AK-MCS, AK-SS, subset simulation and auto, on a system, a
+  common failure and a rare one. On the system, system_al counts a call for each component.
 repetitions: 20
 seed: 0
-problems: [oscillator, four_branch_6, rp8, oscillator_rare]
-methods: [mcs, ss, ak_mcs, ak_ss]
+problems: [four_branch_6, oscillator, oscillator_rare]
+methods: [ss, ak_mcs, ak_ss, fast_ak_mcs, gpss, system_al, ess_ak, auto]

@@ -1,4 +1,4 @@
-# Many core-hours. docs/choosing.md says which part is published.
+# Every method at one budget. It takes many core-hours.
 name: full
 description: >-
   The methods at their default settings on the analytic catalogue. The budget is 300 model calls, and

@@ -3,7 +3,7 @@ description: >-
   Each paper's own method, ak_mcs and auto on our simulators after the papers' case studies, with the
   rows of Xiong and Sampath's Table 6 and Zhang and Quek's Table 10. The papers' solvers are not ours,
   so only their numbers of calls are shown, and those only as a guide.
-repetitions: 3
+repetitions: 20
 seed: 0
 max_calls: 150
 problems: [smoke_detector, drilling_riser, fibre_filter]

@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
+
 CHECKOUT = Path(__file__).parents[1]
 COMMANDS = re.findall("^(?:make|pfbench) .*", (CHECKOUT / "README.md").read_text(), re.MULTILINE)
 
@@ -16,8 +18,10 @@ def commands(program):
 def test_the_pfbench_commands_run(tmp_path):
     for arguments in commands("pfbench"):
         subprocess.run([sys.executable, "-m", "pfbench", *arguments], cwd=tmp_path, check=True)
-    assert "Converged after" in (tmp_path / "run.html").read_text()
-    assert len(list(tmp_path.rglob("report.html"))) == 1
+    assert "target" in (tmp_path / "note.html").read_text()
+    assert "Who wins where" in (tmp_path / "archive.html").read_text()
+    [runs] = map(pd.read_parquet, tmp_path.rglob("runs.parquet"))
+    assert set(runs.method[runs.origin == "computed"]) == {"wide_sampling"}
 
 
 def test_the_make_targets_run_the_default_study_and_the_tests():

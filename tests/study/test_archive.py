@@ -174,7 +174,7 @@ def test_every_built_in_method_declares_its_revision():
 def test_the_shipped_archive_is_small_and_agrees_with_recomputed_runs(tmp_path):
     assert sum(path.stat().st_size for path in bundled("results/published").rglob("*")) < 25e6
     archive = load_archive()
-    assert not archive.summary.n_errors.any()
+    assert not archive.summary.n_errors.any() and not archive.summary.outdated.any()
     for name in set(archive.info["problems"]) & {
         p.stem for p in bundled("problems").glob("*.yaml")
     }:
@@ -187,3 +187,12 @@ def test_the_shipped_archive_is_small_and_agrees_with_recomputed_runs(tmp_path):
     if not stored.outdated.any():
         columns = ["status", "pf", "pf_low", "pf_high", "n_calls"]
         assert_frame_equal(stored[columns], again[columns], rtol=1e-9)
+
+
+def test_an_archives_report_has_the_methods_at_their_defaults(archive, tmp_path, capsys):
+    page = tmp_path / "page.html"
+    assert main(["report", str(archive), "--problems", "rp22", "--to", str(page)]) == 0
+    text = page.read_text()
+    assert "<td>mcs</td>" in text and "n_samples=200" not in text and "rp33" not in text
+    assert main(["report", str(archive), "--to", str(tmp_path / "none" / "page.html")]) == 2
+    assert "a folder that exists" in capsys.readouterr().err

@@ -70,3 +70,8 @@ def test_compare_tests_across_studies_and_keeps_different_problems_apart(tmp_pat
     output = capsys.readouterr()
     assert "1 of 1 paired tests" in output.out and "q is defined differently" in output.err
     assert "p: one (new) needs fewer calls than one (old) (p = 0.0078)" in output.out
+
+
+def test_the_stored_study_gets_a_report_again(tmp_path):
+    assert main(["report", str(STORED), "--to", str(tmp_path / "page.html")]) == 0
+    assert "ak_mcs (guarded)" in (tmp_path / "page.html").read_text()

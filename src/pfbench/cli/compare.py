@@ -32,6 +32,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of the table; only text is followed by the tests (default: text)",
     )
     parser.add_argument("--columns", metavar="A,B", help="of the summary, such as pf_mean,cov")
+    add_selection(parser)
+
+
+def add_selection(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--methods", metavar="A,B", help="only these labels")
     parser.add_argument("--problems", metavar="A,B", help="only these problems; also tag:rare")
 
@@ -41,10 +45,8 @@ def main(args: argparse.Namespace) -> int:
     from pfbench.study.comparison import compare
     from pfbench.study.latex import to_latex
 
-    columns, methods, problems = (
-        text.split(",") if text else None for text in (args.columns, args.methods, args.problems)
-    )
-    studies = _chosen([_opened(folder) for folder in args.folders], methods, problems)
+    columns, methods, problems = map(split, (args.columns, args.methods, args.problems))
+    studies = chosen([opened(folder) for folder in args.folders], methods, problems)
     comparison = compare(studies)
     for note in comparison.notes:
         print(f"pfbench: {note}", file=sys.stderr)
@@ -63,12 +65,16 @@ def main(args: argparse.Namespace) -> int:
     return 0
 
 
-def _opened(folder: Path) -> Results:
+def split(names: str | None) -> list[str] | None:
+    return names.split(",") if names else None
+
+
+def opened(folder: Path) -> Results:
     own_archive = folder == Path("archive") and not folder.exists()
     return pfbench.load_results(bundled("results/published") if own_archive else folder)
 
 
-def _chosen(
+def chosen(
     studies: list[Results], methods: list[str] | None, problems: list[str] | None
 ) -> list[Results]:
     """Each study's share of the chosen methods and problems."""

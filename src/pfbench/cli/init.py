@@ -12,6 +12,7 @@ from pfbench.errors import InputError
 STARTER = Path(__file__).parent / "starter"
 FILES = {
     "study.yaml": "which methods run on which problems",
+    "catalogue.yaml": "your method against the archive",
     "problems/tie_rod.yaml": "a problem with a formula",
     "problems/column.yaml": "a problem with a Python model",
     "problems/column.py": "that model",

@@ -27,6 +27,7 @@ COMMANDS = {
     "ask": ("ask", "write the next points to evaluate elsewhere to a CSV file"),
     "tell": ("tell", "hand in the responses from a CSV file"),
     "compare": ("compare", "compare the results of studies"),
+    "report": ("report", "write the report of a stored study, or of the archive"),
     "publish": ("publish", "copy a study's summary to results/published/"),
     "reference": ("reference", "recompute a problem's reference probability"),
     "schema": ("schema", "print a JSON Schema for editors"),

@@ -17,40 +17,67 @@ OPENTURNS = {"openturns": "pfbench[peers]"}
 _LARGEST_COV = 0.5  # That of four independent failures, below which `ss` does not converge either.
 
 
+class Responses:
+    """The model as OpenTURNS calls it, with a note of what it raised and which signs it gave."""
+
+    def __init__(self, model: Evaluator) -> None:
+        self._model = model
+        self._foreseen: dict[tuple[float, ...], list[float]] = {}
+        self._upcoming: Array | None = None
+        self.raised: list[BaseException] = []
+        self.signs: set[bool] = set()
+
+    def at_sample(self, sample: Any) -> Array:
+        try:
+            responses = self._model(np.array(sample))
+            if np.isnan(responses).any():
+                raise Declined("OpenTURNS cannot do without the response of a failed call.")
+        except BaseException as error:  # OpenTURNS would keep only its text
+            self.raised.append(error)
+            raise
+        self.signs.update((responses <= 0).tolist())
+        return responses[:, None]
+
+    def at_point(self, point: Any) -> Any:
+        if self._upcoming is not None:
+            points, self._upcoming = self._upcoming, None
+            keys = map(tuple, points.tolist())
+            self._foreseen = dict(zip(keys, self.at_sample(points).tolist(), strict=True))
+        return self._foreseen.pop(tuple(point), None) or self.at_sample([point])[0]
+
+    def foresee(self, points: Array) -> None:
+        """If OpenTURNS goes on, it will ask for these one by one; they then make one batch."""
+        self._upcoming = points if len(points) <= self._model.remaining else None
+
+
+def failure_event(ot: Any, function: Any) -> Any:
+    """g <= 0 in standard normal space."""
+    normal = ot.RandomVector(ot.Normal(function.getInputDimension()))
+    return ot.ThresholdEvent(ot.CompositeRandomVector(function, normal), ot.LessOrEqual(), 0.0)
+
+
 def run_openturns(
     configure: Callable[[Any, Any], Any],
     model: Evaluator,
     rng: Generator,
     target_cov: float = _LARGEST_COV,
+    responses: Responses | None = None,
 ) -> Estimate:
     """The estimate of the algorithm that `configure(ot, event)` returns.
 
-    `ot` is the package, and `event` is g <= 0 in standard normal space. Pf and its CoV are
-    OpenTURNS's own, and a CoV above `target_cov` has the status `budget`.
+    `ot` is the package, and `event` the `failure_event`. Pf and its CoV are OpenTURNS's own, and a
+    CoV above `target_cov` has the status `budget`.
     """
     import openturns as ot
 
-    raised: list[BaseException] = []
-    signs: set[bool] = set()
-
-    def limit_state(sample: Any) -> Array:
-        try:
-            responses = model(np.array(sample))
-            if np.isnan(responses).any():
-                raise Declined("OpenTURNS cannot do without the response of a failed call.")
-        except BaseException as error:  # OpenTURNS would keep only its text
-            raised.append(error)
-            raise
-        signs.update((responses <= 0).tolist())
-        return responses[:, None]
-
+    responses = responses or Responses(model)
+    raised, signs = responses.raised, responses.signs
     ot.RandomGenerator.SetSeed(int(rng.integers(2**32)))
-    function = ot.PythonFunction(model.dimension, 1, func_sample=limit_state)
-    response = ot.CompositeRandomVector(function, ot.RandomVector(ot.Normal(model.dimension)))
+    function = ot.PythonFunction(model.dimension, 1, responses.at_point, responses.at_sample)
     threads, fault = ot.TBB.GetThreadsNumber(), ""
     ot.TBB.SetThreadsNumber(1)
     try:
-        algorithm = configure(ot, ot.ThresholdEvent(response, ot.LessOrEqual(), 0.0))
+        algorithm = configure(ot, failure_event(ot, function))
         algorithm.run()
     except (RuntimeError, TypeError, ValueError) as error:
         fault = f"OpenTURNS stopped: {error}"

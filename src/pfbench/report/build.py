@@ -23,9 +23,15 @@ _CHARTED = {
 
 
 def write_report(folder: Path) -> None:
-    results = load_results(folder)
+    store = Store(folder)
+    store.remove_figures()  # none may outlive its problem or method
+    write_results(load_results(folder), folder / "report.html", store)
+
+
+def write_results(results: Results, path: Path, store: Store | None = None) -> None:
+    """With a `store`, each figure also becomes a file there."""
     with matplotlib.rc_context(RC):
-        charted = _charted_sections(results, Store(folder))
+        charted = _charted_sections(results, store)
     parts = [
         verdicts.answer(results),
         verdicts.failures(results),
@@ -36,11 +42,10 @@ def write_report(folder: Path) -> None:
         sections.provenance(results),
     ]
     info = results.info
-    write_page(folder / "report.html", f"Study {info['name']}", info["description"] or "", parts)
+    write_page(path, f"Study {info['name']}", info["description"] or "", parts)
 
 
-def _charted_sections(results: Results, store: Store) -> list[Section]:
-    store.remove_figures()  # none may outlive its problem or method
+def _charted_sections(results: Results, store: Store | None) -> list[Section]:
     charts = Figures(results).charts
     return [
         Section(title, pictures=[p for name in names for p in drawn(charts[name](), store)])

@@ -22,6 +22,7 @@ from pfbench.study.tables import (
 _COLUMNS = [name for name in (*MAIN_COLUMNS, "coverage_informative") if name != "pf_ref"]
 _MEASURES = {"error": "Error", "calls": "Calls", "component_calls": "Component calls"}
 _MOST_UNFOLDED_ROWS = 30  # about a screen
+_MOST_UNFOLDED_CASES = 150  # beyond some ten screens, a reader looks a problem up
 _BUDGETS = (20, 50, 100, 200, 500, 1_000, 10_000, 100_000, 1_000_000)
 
 
@@ -58,7 +59,7 @@ def tables(results: Results) -> Section:
         "converged or not. Coverage is over the intervals that span at most a factor of 10. "
         "† marks an error within the reference's own uncertainty. Click a heading to sort."
     )
-    return Section("Tables", [text], tables=made)
+    return Section("Tables", [text], tables=made, folded=len(summary) > _MOST_UNFOLDED_CASES)
 
 
 def budgets(results: Results) -> Section:
@@ -135,8 +136,8 @@ def statistics(results: Results) -> Section:
 def provenance(results: Results) -> Section:
     info, names, used_on = results.info, marked_names(results.summary), defaultdict(list)
     for case in info["cases"]:
-        revision = "" if case["revision"] is None else f", revision {case['revision']}"
-        origin = f"{case['n_archived']} runs archived" if case["n_archived"] else "computed"
+        revision = "" if case.get("revision") is None else f", revision {case['revision']}"
+        origin = f"{case['n_archived']} runs archived" if case.get("n_archived") else "computed"
         what = (names[case["method"]], case["algorithm"] + revision, origin)
         used_on[what, listed(case["settings"])].append(case["problem"])
     methods: list[list[Cell | str]] = [
@@ -146,20 +147,23 @@ def provenance(results: Results) -> Section:
     problems: list[list[Cell | str]] = [
         [
             name,
-            *(number(problem[key], str) for key in ("dimension", "first_seed")),
+            *(number(problem.get(key), str) for key in ("dimension", "first_seed")),
             problem["description"] or "",
             (problem["reference"] or {}).get("source") or "",
         ]
         for name, problem in info["problems"].items()
     ]
+    text = "Each case's runs have consecutive seeds, from its problem's first."
+    if "command" in info:
+        text = (
+            f"Study seed {info['seed']}, {info['repetitions']} repetitions on "
+            f"{info.get('instances', 'fixed')} instances; runs.parquet has each run's seed. "
+            f"Versions: {listed(info['versions'])}. To repeat the study:"
+        )
     return Section(
         "Settings",
-        [
-            f"Study seed {info['seed']}, {info['repetitions']} repetitions on {info['instances']} "
-            "instances; runs.parquet has each "
-            f"run's seed. Versions: {listed(info['versions'])}. To repeat the study:"
-        ],
-        command=info["command"],
+        [text],
+        command=info.get("command", ""),
         tables=[
             Table("Methods", ["Label", "Method", "Origin", "Problems", "Settings"], methods),
             Table(

@@ -145,14 +145,15 @@ def failures(results: Results) -> Section:
 
     def where(own: pd.DataFrame, column: str) -> str:
         hit = own[own[column] > 0]
-        return ", ".join(map("{}\xa0({:.0f})".format, hit.problem, hit[column])) or "–"
+        counts = map("{}\xa0({:.0f}/{})".format, hit.problem, hit[column], hit.n_runs)
+        return ", ".join(counts) or "–"
 
     rows: list[list[Cell | str]] = [
         [names[method], *(where(own, column) for column in kinds)]
         for method, own in summary.groupby("method", sort=False)
         if own[kinds].sum().any()
     ]
-    caption = f"Problems, and how many runs of {results.info['repetitions']} on each."
+    caption = "Problems, and how many of the runs on each."
     explained = summary[summary.n_declined + summary.n_errors > 0].to_dict("records")
     table = Table(caption, ["Method", *map(_FAILURES.__getitem__, kinds)], rows)
     meaning = (

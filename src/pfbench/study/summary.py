@@ -38,7 +38,7 @@ _COLUMNS = [
     *(f"published_{name}" for name in Published.model_fields),
     *("variant", "origin", "revision", "outdated", "instances", "success_rate", "expected_calls"),
     *("expected_component_calls", "answer_rate", "n_nonzero", "n_informative"),
-    *("coverage_informative", "n_misleading", "n_components", "tolerance"),
+    *("coverage_informative", "n_misleading", "n_components", "tolerance", "algorithm"),
 ]
 _WHOLE = ("n_runs", "n_estimates", "n_nonzero", "n_informative", "n_components", *_COUNTS.values())
 _FLAGS = ("reference_too_uncertain", "outdated")
@@ -182,6 +182,7 @@ def _described(case: Mapping[str, Any], info: Mapping[str, Any]) -> dict[str, An
     return {
         "method": case["method"],
         "problem": case["problem"],
+        "algorithm": case.get("algorithm", ""),
         "variant": variant_of(case.get("settings", {})),
         "revision": case.get("revision"),
         "outdated": case.get("outdated", False),

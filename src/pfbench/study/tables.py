@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 Row = Mapping[str, Any]
 TEXT_COLUMNS = (
     *("method", "problem", "decline_reason", "error_message", "published_table"),
-    *("variant", "origin", "instances"),
+    *("variant", "origin", "instances", "algorithm"),
 )
 PF, PERCENT = "{:.3e}".format, lambda share: f"{100 * share:.1f} %"
 _SQUARE, CALLS = "{:.2e}".format, lambda n: f"{n:.1f}" if n < 1e4 else f"{n:.2e}"
@@ -156,7 +156,7 @@ def legend(rows: Sequence[Row], columns: Sequence[Column]) -> list[str]:
     notes = {
         success_note(rows[0]["tolerance"]): counts_failure and has_values(rows, "success_rate"),
         GUARD_NOTE: any(row["variant"] for row in rows),
-        META_IS_NOTE: any("meta_is" in r["method"] and r["variant"] == "guarded" for r in rows),
+        META_IS_NOTE: any((r["algorithm"], r["variant"]) == ("meta_is", "guarded") for r in rows),
         OUTDATED_NOTE: any(row["outdated"] for row in rows),
         "Each repetition saw its problem through a random rotation.": rotated,
     }

@@ -69,7 +69,7 @@ def load_results(folder: str | Path) -> Results:
     """The study stored in `folder`, such as results/my_study.
 
     An archive's folder gives all of it, like `load_archive`. A folder inside it, such as
-    results/published/full, gives the archived cases of the study of that name.
+    results/published/zhang2022, gives the archived cases of the study of that name.
     """
     archived = None if Path(folder, "study.json").exists() else archived_results(Path(folder))
     return archived or _Stored(Path(folder), study_info(folder))
