@@ -255,3 +255,11 @@ def test_one_gradient_covers_every_instant_of_a_stationary_sequence(sides):
     exact = 1 - (1 - sides * norm.sf(4.5)) ** 600
     assert "importance sampling" in result.message and result.cov < 0.1
     assert result.pf == pytest.approx(exact, rel=3 * result.cov)
+
+
+@pytest.mark.parametrize(("slope", "is_idle"), [(0.0, True), (0.01, False)])
+def test_a_variable_without_any_effect_earns_more_than_five_probes(slope, is_idle):
+    result = run(
+        f"3 - 0.8 * x - 0.6 * y + {slope} * (z + w)", variables=dict.fromkeys("xyzw", NORMAL)
+    )
+    assert result.status == "converged" and (result.n_calls > 8 + 5 + 2) == is_idle

@@ -10,7 +10,7 @@ from pfbench.auto.posterior import Posterior
 from pfbench.auto.sampling import ImportanceSample
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.learning.design import Design, latin_hypercube, spread_design
-from pfbench.learning.probes import FOR_JUMPS, THOROUGH, WIDE, Effort, Prober
+from pfbench.learning.probes import DOUBLED, FOR_JUMPS, THOROUGH, WIDE, Effort, Prober
 
 # A call that fails does not end the run if it lies farther out than 99 % of the inputs and than 3.5
 # standard deviations. Many models are undefined there, say at a negative strength.
@@ -23,6 +23,8 @@ _FRUITLESS_CALLS = 20  # spent where failure is least implausible, before the se
 # A probe has met another mode if its response is below the first share of its prediction, and that
 # prediction above the second share of the response at the origin. Set on generated series systems.
 _SHORTFALL, _CLEARLY_SAFE = 0.6, 0.5
+_IDLE_EFFECT = 1e-4  # of the strongest variable's; a variable that is merely minor has more
+_IDLE_POINTS = 8  # at which effects are compared
 
 
 def far_radius(dimension: int) -> float:
@@ -86,7 +88,9 @@ class Exploration:
             return FOR_JUMPS
         # Where there are several modes, there may well be more.
         several = self._met_a_mode or posterior.has_branches or sample.is_scattered
-        return THOROUGH if several else WIDE
+        if several:
+            return THOROUGH
+        return DOUBLED if _has_idle_variable(posterior, design) else WIDE
 
     def evaluate(self, points: Array, posterior: Posterior) -> None:
         """The first of the points are the last probes."""
@@ -95,3 +99,12 @@ class Exploration:
             predicted, at_origin = posterior.mean(probes), posterior.mean(0 * probes)
             is_low = self._design.responses_at(probes) < _SHORTFALL * predicted
             self._met_a_mode |= bool(np.any(is_low & (predicted > _CLEARLY_SAFE * abs(at_origin))))
+
+
+def _has_idle_variable(posterior: Posterior, design: Design) -> bool:
+    """A variable that has had no effect at all was presumably stated for a mode not yet met."""
+    points, dimension = design.points[:_IDLE_POINTS], design.model.dimension
+    moved = (points[:, None] + np.eye(dimension)).reshape(-1, dimension)
+    changes = posterior.mean(moved).reshape(-1, dimension) - posterior.mean(points)[:, None]
+    effects = np.abs(changes).max(axis=0)
+    return bool(effects.min() < _IDLE_EFFECT * effects.max())
