@@ -140,3 +140,13 @@ def test_the_guard_replaces_a_sample_that_has_missed_a_known_failure_region():
     found = loop.estimate()
     assert found.pf == pytest.approx(2 * norm.cdf(-3), rel=0.05)
     assert "importance sampling" in found.message
+
+
+def test_its_own_sample_leaves_out_points_too_improbable_to_be_worth_a_call():
+    rng, model = np.random.default_rng(0), evaluator("3 - x")
+    plane = Stubborn(lambda u: 3 - u[:, 0], lambda u: np.full(len(u), 1e-3))
+    learner = Learner(Design(model), lambda *_: plane)
+    learner.design.start(np.vstack([START, [[3.2, 0.0], [4.0, 12.0]]]))
+    (sample,) = Guard(learner, rng).better_candidates(1e-4).predict(plane)
+    assert np.linalg.norm(sample.points, axis=1).max() < 7
+    assert sample.pf == pytest.approx(norm.sf(3), rel=0.1)

@@ -1,5 +1,7 @@
 """The guard: checks that a surrogate must pass before its Pf is believed."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtr
@@ -25,6 +27,7 @@ _DRAWS = 20  # places of hidden failure, of which the one with the lowest bound 
 _EXACT_ERROR = 1e-4  # of the responses' spread; five points can fit a wrong trend to 1e-3
 _REACH_STEP = 0.25  # of the reliability index, before a component's weakest point is checked again
 _CHECK_SAMPLES = 10_000  # about the failures; in few variables they give Pf to some 3 %
+_NEGLIGIBLE_SHARE = 1e-3  # of Pf, in all the candidates that are too light to be worth a call
 
 
 class Guard:
@@ -88,7 +91,16 @@ class Guard:
         (sample,) = self._nearby.predict(self._learner.surrogate)
         possible = sample.weights[sample.mean <= Z_95 * sample.std]
         at_least = possible.sum() - 3 * np.linalg.norm(possible)  # three standard errors below
-        return self._nearby if at_least > (1 + _MAX_MISSED) * highest_pf else None
+        if at_least <= (1 + _MAX_MISSED) * highest_pf:
+            return None
+
+        def draw(limit_state: LimitState, size: int, *_: object) -> tuple[Array, Array]:
+            """U ignores weights, and each far failure is a new centre, so calls would run away."""
+            points, weights = self._about_failures(limit_state, size)
+            matters = weights >= _NEGLIGIBLE_SHARE * at_least / size
+            return points[matters], weights[matters]
+
+        return replace(self._nearby, draw=draw)
 
     def _about_failures(self, _: LimitState, size: int, *__: object) -> tuple[Array, Array]:
         known = np.vstack([part.design.points for part in self._learner.parts])
