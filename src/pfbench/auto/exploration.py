@@ -105,6 +105,9 @@ def _has_idle_variable(posterior: Posterior, design: Design) -> bool:
     """A variable that has had no effect at all was presumably stated for a mode not yet met."""
     points, dimension = design.points[:_IDLE_POINTS], design.model.dimension
     moved = (points[:, None] + np.eye(dimension)).reshape(-1, dimension)
-    changes = posterior.mean(moved).reshape(-1, dimension) - posterior.mean(points)[:, None]
-    effects = np.abs(changes).max(axis=0)
-    return bool(effects.min() < _IDLE_EFFECT * effects.max())
+    is_idle = np.ones(dimension, dtype=bool)
+    for model in posterior.models:
+        changes = model.mean(moved).reshape(-1, dimension) - model.mean(points)[:, None]
+        effects = np.abs(changes).max(axis=0)
+        is_idle &= effects <= _IDLE_EFFECT * effects.max()
+    return bool(is_idle.any())
