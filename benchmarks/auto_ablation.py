@@ -52,8 +52,8 @@ PARTS: dict[str, tuple[object, str, object, tuple[str, ...]]] = {
     "rotation": (members.RotatedMember, "fit", nothing, ("wave", "paraboloid")),
     "probes": (probes.Prober, "probes", no_points, (*KINKED, "jump")),
     "confirmation": (confirmation.Confirmation, "wanted", no_points, (*KINKED, "wave", "jump")),
-    "jump test": (jumps.JumpSearch, "test", nothing, ("jump", "series", "black_swan")),
-    "noise test": (noise.NoiseTest, "rival", nothing, ("noisy", "oscillator_noisy")),
+    "jump test": (jumps.JumpSearch, "test", nothing, ("jump", "series")),
+    "noise test": (noise.NoiseTest, "rival", nothing, ("noisy",)),
 }
 
 

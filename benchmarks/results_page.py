@@ -190,7 +190,9 @@ class Tables:
                         *(label, converged(cases[["n_converged", "n_runs"]].sum())),
                         shown(cases.n_calls_mean.median()),
                         shown(cases.rms_rel_error.median(), PERCENT),
-                        shown(cases.half_width_median.median(), PERCENT),
+                        "over 100 %"
+                        if (width := cases.half_width_median.median()) > 1
+                        else shown(width, PERCENT),
                         shown(np.average(cases.coverage, weights=cases.n_runs), SHARE),
                         f"{cases.n_misleading.sum():.0f}",
                     ]
