@@ -20,7 +20,7 @@ def test_the_pfbench_commands_run(tmp_path):
         subprocess.run([sys.executable, "-m", "pfbench", *arguments], cwd=tmp_path, check=True)
     assert "target" in (tmp_path / "note.html").read_text()
     assert "Who wins where" in (tmp_path / "archive.html").read_text()
-    [runs] = map(pd.read_parquet, tmp_path.rglob("runs.parquet"))
+    runs = pd.read_parquet(tmp_path / "results" / "catalogue" / "runs.parquet")
     assert set(runs.method[runs.origin == "computed"]) == {"wide_sampling"}
 
 

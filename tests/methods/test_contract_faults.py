@@ -95,7 +95,10 @@ def test_parallel_and_nested_systems(method, system, more, pf):
     calls = {"max_calls": 160} if on_the_plane(method)[0].surrogate else {}
     result = run(method, problem(components=components, system=system), **calls)
     # A surrogate of the whole system learns a corner slowly, and may not have stopped yet.
-    (assert_near if result.status == "budget" else assert_right)(result, pf)
+    if result.status == "budget":
+        assert result.interval[0] < pf < result.interval[1] and pf / 2 < result.pf < 2 * pf
+    else:
+        assert_right(result, pf)
 
 
 def test_one_variable(method):

@@ -74,7 +74,7 @@ def test_the_report_stands_alone_keeps_names_as_text_and_shows_declined_runs(fol
     assert ODD_HTML in html
     assert ODD not in html
     assert "picky on rp22: 6 declined" in html
-    assert "<td>rp22\xa0(6), unreferenced\xa0(6)</td>" in html
+    assert "<td>rp22\xa0(6/6), unreferenced\xa0(6/6)</td>" in html
     assert "unreferenced: no reference" in html
     assert all(link.startswith(("data:", "#")) for link in re.findall('(?:src|href)="(.*?)"', html))
     for name in ("box_pf", "convergence", "pareto", "data_profiles", "limit_states", "ccdf"):

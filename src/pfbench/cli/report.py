@@ -24,6 +24,7 @@ def main(args: argparse.Namespace) -> int:
     from pfbench.errors import InputError
     from pfbench.report.build import write_results
     from pfbench.study.archive import Archive
+    from pfbench.study.views import selected
 
     if args.to.is_dir() or not args.to.parent.is_dir():
         raise InputError(f"--to: {args.to} cannot be written. Name a file in a folder that exists.")
@@ -32,6 +33,6 @@ def main(args: argparse.Namespace) -> int:
         cases = results.info["cases"]
         methods = sorted({case["method"] for case in cases if not case["changed_settings"]})
     [results] = chosen([results], methods, split(args.problems))
-    write_results(results, args.to)
+    write_results(selected(results), args.to)  # with today's columns, if it was stored earlier
     print(f"Wrote {args.to}.")
     return 0
