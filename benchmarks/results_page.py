@@ -54,10 +54,13 @@ class Tables:
 
     @cached_property
     def cases(self) -> pd.DataFrame:
-        """The summary, with each case's `cost`, calls until `settled`, and runs that `held`."""
+        """The summary, with `cost`, the calls until `settled`, and the shares `held` and `wrong`.
+
+        Shares are averaged over cases, so that one with more repetitions weighs no more.
+        """
         archive, rows = self.archive, self.archive.summary.set_index(["method", "problem"])
         held = {
-            (case["method"], case["problem"]): np.sum(
+            (case["method"], case["problem"]): np.mean(
                 runs["answer"] & (runs["pf_low"] <= reference) & (reference <= runs["pf_high"])
             )
             for case, runs, reference, _ in cases_with_runs(archive.runs, archive.info)
@@ -68,6 +71,7 @@ class Tables:
         settled = settled.reindex(rows.index) * rows.n_component_calls_mean / rows.n_calls_mean
         return rows.assign(
             held=pd.Series(held),
+            wrong=rows.n_misleading / rows.n_runs,
             settled=settled.fillna(np.inf),
             cost=rows.expected_component_calls.where(is_dependable(rows), np.inf),
         ).reset_index()
@@ -114,14 +118,14 @@ class Tables:
         cases, rows = self.shared(METHODS, ANALYTIC), []
         cases = cases.assign(ratio=cases.cost / cases.groupby("problem").cost.transform("min"))
         for method, own in cases.groupby("method"):
-            solved, runs = own[np.isfinite(own.cost)], own.n_runs.sum()
+            solved = own[np.isfinite(own.cost)]
             rows.append(
                 [
                     *(f"`{method}`", len(solved), (own.ratio == 1).sum()),
                     geometric_mean(own.ratio),
                     shown(solved.rms_rel_error.median(), PERCENT),
-                    SHARE(own.held.sum() / runs),
-                    PERCENT(own.n_misleading.sum() / runs),
+                    SHARE(own.held.mean()),
+                    PERCENT(own.wrong.mean()),
                 ]
             )
         rows.sort(key=lambda row: (-row[1], row[3]))
@@ -145,15 +149,13 @@ class Tables:
                 {"unsolved": -solved, "ratio": by_method.ratio.agg(geometric_mean)}
             )
             leaders = order.sort_values(["unsolved", "ratio"])[:2]
-            sums = by_method[["held", "n_misleading", "n_runs"]].sum()
-            is_trusted = (sums.held >= LEAST_HELD * sums.n_runs) & (
-                sums.n_misleading <= MOST_WRONG * sums.n_runs
-            )
+            shares = by_method[["held", "wrong"]].mean()
+            is_trusted = (shares.held >= LEAST_HELD) & (shares.wrong <= MOST_WRONG)
             rows.append(
                 [
                     f"{tag} ({count})",
                     *(f"`{name}`: {-n:.0f}, {r:,.1f}" for name, n, r in leaders.itertuples()),
-                    names(sums.index[is_trusted]),
+                    names(shares.index[is_trusted]),
                 ]
             )
         return table(["Class (problems)", "First: solved, calls", "Second", "Trusted"], rows, 4)
@@ -164,7 +166,7 @@ class Tables:
             auto, best = own[own.method == "auto"].iloc[0], own.sort_values("cost").iloc[0]
             if best.cost < auto.cost:
                 costs = shown(best.cost), shown(auto.cost)
-                rows.append([problem, f"`{best.method}`", *costs, SHARE(best.held / best.n_runs)])
+                rows.append([problem, f"`{best.method}`", *costs, SHARE(best.held)])
         headings = [
             "Problem",
             "Cheapest",
@@ -193,7 +195,7 @@ class Tables:
                         "over 100 %"
                         if (width := cases.half_width_median.median()) > 1
                         else shown(width, PERCENT),
-                        shown(np.average(cases.coverage, weights=cases.n_runs), SHARE),
+                        shown(cases.coverage.mean(), PERCENT),
                         f"{cases.n_misleading.sum():.0f}",
                     ]
                 )

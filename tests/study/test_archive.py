@@ -10,6 +10,7 @@ from study_support import add_method, computed, run_steps, write_study
 from pfbench import InputError, latex_table, load_archive, load_problem, load_results
 from pfbench.cli.main import main
 from pfbench.method import load_method, method_files
+from pfbench.report.verdicts import answer
 from pfbench.resources import bundled
 from pfbench.study.archive import Archive, current_revision
 from pfbench.study.console import baseline_notes
@@ -194,5 +195,13 @@ def test_an_archives_report_has_the_methods_at_their_defaults(archive, tmp_path,
     assert main(["report", str(archive), "--problems", "rp22", "--to", str(page)]) == 0
     text = page.read_text()
     assert "<td>mcs</td>" in text and "n_samples=200" not in text and "rp33" not in text
+    assert "few rivals" not in text
     assert main(["report", str(archive), "--to", str(tmp_path / "none" / "page.html")]) == 2
     assert "a folder that exists" in capsys.readouterr().err
+
+
+def test_a_report_says_where_a_winner_had_few_rivals(tmp_path):
+    methods = ["mcs", {"name": "form", "problems": ["rp22"]}]
+    section = answer(run_steps(tmp_path, methods=methods, **STUDY))
+    assert any("few rivals" in text for text in section.paragraphs)
+    assert [row[-1].text for row in section.tables[0].rows] == ["2", "1"]

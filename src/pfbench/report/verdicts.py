@@ -41,6 +41,12 @@ def answer(results: Results) -> Section:
         headings = ["Problem", "Cheapest", "Expected calls", "Success"]
         headings += ["Most accurate", "RMS error", "Expected calls"]
         rows = [cheap + close[1:] for cheap, close in zip(cheapest, closest, strict=True)]
+        entrants = judged.groupby("problem", sort=False).size()
+        if entrants.nunique() > 1:
+            paragraphs.append("Not every method ran on every problem, so some wins had few rivals.")
+            headings.append("Methods that ran")
+            for row, count in zip(rows, entrants, strict=True):
+                row.append(number(count, _COUNT))
         caption = "Who wins where, among the methods that succeeded in most of their runs."
         made += [Table(caption, headings, rows), _component_winners(judged, names)]
         made += _class_winners(judged, tags_by_problem(results.info), names)
