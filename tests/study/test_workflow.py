@@ -26,6 +26,7 @@ from study_support import (
 )
 
 import pfbench
+from pfbench.cli.snakemake_process import run_snakemake
 from pfbench.study.interpreter import job_command
 from pfbench.study.planning import first_seed
 
@@ -223,6 +224,17 @@ def test_ctrl_c_ends_with_status_130_even_under_a_home_that_cannot_be_written(
         process.kill()
     assert process.returncode == 130 and "interrupted" in output and "Traceback" not in output
     assert len(list((tmp_path / "results" / "s" / "cache").glob("*/*.json"))) == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "most"),
+    [([], None), (["--max-jobs-per-timespan", "3/1s"], 3), (["--executor", "touch"], 100)],
+)
+def test_only_local_jobs_are_freed_from_the_default_rate_limit(options, most, monkeypatch):
+    given = []
+    monkeypatch.setattr("snakemake.cli.args_to_api", lambda args, _: not given.append(args))
+    assert run_snakemake([*map(str, SNAKEFILE), *options], quiet=True) == 0
+    assert getattr(given[0].max_jobs_per_timespan, "max_jobs", None) == most
 
 
 def test_a_closed_pipe_costs_no_run_and_ends_with_status_141(tmp_path):

@@ -17,6 +17,7 @@ from pfbench.errors import PfbenchError
 
 # A terminal sends Ctrl-C to the jobs too, and they need a moment to stop their solvers.
 _SECONDS_TO_STOP = 3
+_DEFAULT_RATE = 100, 1  # Snakemake's: so many jobs in so many seconds
 _JOB_FAILED = "At least one job did not complete successfully"
 
 
@@ -26,7 +27,6 @@ def run_snakemake(arguments: list[str], quiet: bool) -> int:
     Snakemake turns Ctrl-C and an output that cannot be written into status 1, and when it is quiet,
     hides why it failed. Here they are raised again: as KeyboardInterrupt, OSError and PfbenchError.
     """
-    from snakemake.cli import main as snakemake
     from snakemake.logging import logger
 
     errors: list[str] = []
@@ -37,17 +37,14 @@ def run_snakemake(arguments: list[str], quiet: bool) -> int:
         return True
 
     logger.addFilter(note_error)
-    streams, status = (_Forgiving(sys.stdout), _Forgiving(sys.stderr)), 0
+    streams = _Forgiving(sys.stdout), _Forgiving(sys.stderr)
     with (
         _writable_cache(),
         _interrupts_kept(),
         redirect_stdout(streams[0]),
         redirect_stderr(streams[1]),
     ):
-        try:
-            snakemake([*arguments, *(["--quiet", "all"] if quiet else [])])
-        except SystemExit as ending:
-            status = int(ending.code or 0)
+        status = _main([*arguments, *(["--quiet", "all"] if quiet else [])])
     logger.removeFilter(note_error)
     # The workflow itself explains a job that failed.
     if status == 1 and quiet and errors and _JOB_FAILED not in errors[-1]:
@@ -56,6 +53,28 @@ def run_snakemake(arguments: list[str], quiet: bool) -> int:
         if stream.error and not status:
             raise stream.error
     return status
+
+
+def _main(arguments: list[str]) -> int:
+    """As Snakemake's own, but local jobs start without its default limit on their rate.
+
+    With a limit, each finished job leaves a timer that looks through all waiting jobs every second.
+    That takes a whole core from a study of some thousand jobs.
+    """
+    from snakemake.cli import args_to_api, parse_args
+    from snakemake.exceptions import print_exception
+
+    try:
+        parser, args = parse_args(arguments)
+        limit = args.max_jobs_per_timespan
+        if args.executor in (None, "local") and (limit.max_jobs, limit.timespan) == _DEFAULT_RATE:
+            args.max_jobs_per_timespan = None
+        return 0 if args_to_api(args, parser) else 1
+    except SystemExit as ending:
+        return int(ending.code or 0)
+    except Exception as error:
+        print_exception(error)
+        return 1
 
 
 def _cause(message: str) -> str:
