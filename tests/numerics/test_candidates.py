@@ -106,6 +106,29 @@ def test_the_screen_loses_no_possible_failure_as_surrogates_follow_each_other(di
             assert model.n_predicted < 0.2 * screened.size
 
 
+def large_passes(shape, std):
+    """By a screened pool and by a plain one, and the share that the first has predicted."""
+    models = Known(SHAPES[shape], std), Known(SHAPES[shape], std)
+    pools = [MonteCarloPool(3_000_000, 2, np.random.default_rng(0), on) for on in (True, False)]
+    return *map(passed, pools, models), models[0].n_predicted / 3e6
+
+
+@pytest.mark.parametrize(("shape", "std"), [("ripples", 3.5), ("hole in the middle", 0.02)])
+def test_the_grid_loses_no_possible_failure(shape, std, monkeypatch):
+    monkeypatch.setattr(pool_module.Grid, "pays", lambda *_: True)
+    found, expected, share = large_passes(shape, std)
+    assert (found.pf, *found.bounds) == pytest.approx((expected.pf, *expected.bounds), rel=1e-3)
+    assert found.pf > 0 and share < 0.15
+
+
+@pytest.mark.parametrize(("shape", "std"), [("plane", 3.0), ("ripples", 12.0)])
+def test_a_very_unsure_surrogate_keeps_its_pf_and_has_its_bounds_from_a_sample(shape, std):
+    found, expected, share = large_passes(shape, std)
+    assert found.pf == pytest.approx(expected.pf) and found.pf > 0
+    assert found.bounds == pytest.approx(expected.bounds, rel=0.01)
+    assert share < 0.15
+
+
 @settings(max_examples=25)
 @given(st.integers(0, 10_000), st.integers(1, 400), st.floats(0.01, 3))
 def test_a_shortlist_keeps_pf_the_bounds_and_the_best_points(seed, length, std):

@@ -9,6 +9,7 @@ from numpy.random import Generator
 from pfbench.arrays import Array
 from pfbench.estimators.binomial import binomial_cov, binomial_interval, next_size
 from pfbench.learning.prediction import WeightedSample
+from pfbench.learning.screens import KEPT_MARGIN, MANY_POINTS, MARGIN, Grid, Screen
 from pfbench.result import Estimate
 from pfbench.surrogates.protocols import Surrogate
 
@@ -16,77 +17,8 @@ _CHUNK_NUMBERS = 2**20  # 4 MB, which the processor's last cache holds
 _PAIRS = 16_384  # of normal values at a time, which the second-level cache holds
 _KEPT_BYTES = 320e6  # holds the default pools whole
 _MIN_SCREENED = 50_000  # a smaller pool is predicted whole as quickly
-_MAX_SCOUTS = 20_000  # the farthest of so many lies at 4 standard deviations in any direction,
-_SCOUT_WIDENING = 1.5  # and of the widened ones at 6, beyond any point of a pool of 1e8
-_NEAR_DEVIATIONS = 3.0  # neither the bounds of Pf nor a stopping rule looks this far from the mean
-_LOWEST_SCOUTS = 50  # count as near failure in any case, so that a rarer region lies among them
-# Shares of the way from the last scout that is near failure to the typical one. Points within the
-# first are predicted. Those within the second are kept, to serve later surrogates too.
-_MARGIN, _KEPT_MARGIN = 0.15, 0.45
-# A point's standard deviation is taken to be at most this times the largest among the scouts that
-# lie no farther out, and so many more.
-_STD_FACTOR, _STD_SCOUTS = 1.5, 100
-_MOST_UNSURE = 0.5  # of the scouts; with more, predicting the mean first saves no time
-_SURE_DEVIATIONS = 8.0  # at which no learning function scores
-
-
-class _Screen:
-    """A cheap test that every point near failure passes, learned from a few scouts.
-
-    Quadratics without cross terms are fitted to the ranks of the scouts' lower bounds, to whether
-    they are near failure, and to their radius. A point must pass on each, as all near scouts do.
-    None need fit well: the worse they do, the more points pass. Of those, only points whose mean
-    is near zero get their standard deviation, which is most of a prediction's cost.
-    """
-
-    def __init__(self, surrogate: Surrogate, own: Array) -> None:
-        scouts = np.vstack([own, _SCOUT_WIDENING * own])
-        mean, std = surrogate.predict(scouts)
-        bounds = mean - _NEAR_DEVIATIONS * std
-        is_near = bounds <= max(0.0, np.sort(bounds[: len(own)])[:_LOWEST_SCOUTS][-1])
-        terms = np.hstack([scouts, scouts**2])
-        terms -= terms.mean(axis=0)
-        targets = np.array([bounds.argsort().argsort(), ~is_near, -(scouts**2).sum(axis=1)])
-        fitted = np.linalg.lstsq(terms.T @ terms, (targets @ terms).T)[0]
-        self._linear, self._square = np.hsplit(fitted.T.astype(np.float32), 2)
-        self.near = scouts[is_near]
-        self._last = self._proxies(self.near).max(axis=1)
-        self._span = np.abs(np.median(self._proxies(own), axis=1) - self._last)
-
-        order = np.argsort(squared_radii := (scouts**2).sum(axis=1))
-        self._squared_radii = squared_radii[order][:-_STD_SCOUTS:_STD_SCOUTS]
-        self._largest_stds = (
-            _STD_FACTOR * np.maximum.accumulate(std[order])[_STD_SCOUTS::_STD_SCOUTS]
-        )
-        self._surrogate, some = surrogate, slice(_STD_SCOUTS)
-        # A system's deviation may belong to another component than its mean does.
-        self._mean_first = np.allclose(surrogate.mean(own[some]), mean[some], atol=0) and (
-            self._are_unsure(own, mean[: len(own)]).mean() < _MOST_UNSURE
-        )
-
-    def predict(self, points: Array) -> tuple[Array, Array]:
-        if not self._mean_first:
-            return self._surrogate.predict(points)
-        mean = np.array(self._surrogate.mean(points))
-        std, unsure = np.abs(mean) / _SURE_DEVIATIONS, self._are_unsure(points, mean)
-        if unsure.any():
-            mean[unsure], std[unsure] = self._surrogate.predict(points[unsure])
-        return mean, std
-
-    def _are_unsure(self, points: Array, mean: Array) -> Array:
-        squared_radii = np.einsum("ij,ij->i", points, points)
-        largest = np.interp(squared_radii, self._squared_radii, self._largest_stds, right=np.inf)
-        return np.abs(mean) <= _NEAR_DEVIATIONS * largest
-
-    def passing(self, points: Array, margin: float) -> Array:
-        limits = self._last + margin * self._span
-        return points.compress((self._proxies(points) <= limits[:, None]).all(axis=0), axis=0)
-
-    def covers(self, other: "_Screen") -> bool:
-        return len(self.passing(other.near, _KEPT_MARGIN - _MARGIN)) == len(other.near)
-
-    def _proxies(self, points: Array) -> Array:
-        return self._linear @ points.T + self._square @ np.square(points).T
+_MAX_SCOUTS = 20_000  # the farthest of so many lies at 4 standard deviations in any direction
+_UNSURE_PREDICTED = 100_000  # of many more; they give the gap between the bounds to 0.3 %
 
 
 class MonteCarloPool:
@@ -111,16 +43,18 @@ class MonteCarloPool:
         self._kept: dict[
             int, tuple[int, Array]
         ] = {}  # by chunk: its size, and the points that pass
-        self._kept_by: _Screen | None = None
+        self._kept_by: Screen | None = None
 
     def first(self, count: int) -> Array:
         """Up to so many of the first points, which are a random choice."""
         return self._chunk(0, min(count, self.size, self._chunk_size)).astype(float)
 
     def predict(self, surrogate: Surrogate) -> Iterator[WeightedSample]:
-        screen = None
+        screen, grid, n_unsure = None, None, 0.0
         if self._screening and self.size >= _MIN_SCREENED:
-            screen = _Screen(surrogate, self.first(min(_MAX_SCOUTS, self.size // 20)))
+            screen = Screen(surrogate, scouts := self.first(min(_MAX_SCOUTS, self.size // 20)))
+            grid = Grid(surrogate, scouts) if Grid.pays(screen, scouts, self.size) else None
+            n_unsure = screen.unsure_share * self.size
         if (
             not (screen and self._kept_by and self._kept_by.covers(screen))
             and screen != self._kept_by
@@ -128,8 +62,11 @@ class MonteCarloPool:
             self._kept, self._kept_by = {}, screen
         for index, start in enumerate(range(0, self.size, self._chunk_size)):
             points = self._kept_points(index, min(self._chunk_size, self.size - start))
-            if len(points := screen.passing(points, _MARGIN) if screen else points):
+            points = grid.passing(points) if grid else points
+            if len(points := screen.passing(points, MARGIN) if screen else points):
                 points, weights = points.astype(float), np.full(len(points), 1 / self.size)
+                if n_unsure > MANY_POINTS:
+                    points, weights = self._thinned(points, surrogate, _UNSURE_PREDICTED / n_unsure)
                 predicted = (screen or surrogate).predict(points)
                 yield WeightedSample(points, weights, *predicted, surrogate)
 
@@ -150,11 +87,19 @@ class MonteCarloPool:
         pf, interval = n_failed / self.size, binomial_interval(n_failed, self.size)
         return Estimate(pf, "converged", self.cov(pf), interval, details=details)
 
+    def _thinned(self, points: Array, surrogate: Surrogate, share: float) -> tuple[Array, Array]:
+        """A sample of the failed points and one of the safe, with weights that keep Pf exact."""
+        failed, most = surrogate.mean(points) <= 0, math.ceil(share * len(points))
+        kinds = [rows for rows in (np.flatnonzero(failed), np.flatnonzero(~failed)) if len(rows)]
+        weights = [np.full(len(rows[:most]), len(rows) / len(rows[:most])) for rows in kinds]
+        kept = np.concatenate([rows[:most] for rows in kinds])
+        return points[kept], np.concatenate(weights) / self.size
+
     def _kept_points(self, index: int, size: int) -> Array:
         if index in self._kept and self._kept[index][0] == size:
             return self._kept[index][1]
         points = self._chunk(index, size)
-        points = self._kept_by.passing(points, _KEPT_MARGIN) if self._kept_by else points
+        points = self._kept_by.passing(points, KEPT_MARGIN) if self._kept_by else points
         if sum(kept.nbytes for _, kept in self._kept.values()) < _KEPT_BYTES:
             self._kept[index] = size, points
         return points
