@@ -20,7 +20,7 @@ _MOST_UNSURE = 0.5  # of the scouts; with more, predicting the mean first saves 
 _SURE_DEVIATIONS = 8.0  # at which no learning function scores
 # Cells of 0.05 standard deviations, out to the farthest value that a pool can hold.
 _GRID_CELLS, _GRID_REACH = 280, 7.0
-MANY_POINTS = 1_000_000  # take seconds to predict, and the grid under a tenth of that
+MANY_POINTS = 2_000_000  # take seconds to predict, and the grid a twentieth of that
 _BEST_SHARE = 0.01  # of a pool, by U: so many leave every learning function enough to choose from
 
 
