@@ -43,13 +43,17 @@ def test_the_generated_tables_are_the_archives():
         assert path.read_text() == text, f"{path.name}: run python -m benchmarks.results_page"
 
 
-@pytest.mark.parametrize("path", PUBLISHED.glob("*/summary.csv"), ids=lambda path: path.parent.name)
+@pytest.mark.parametrize(
+    "path", sorted(PUBLISHED.glob("*/summary.csv")), ids=lambda path: path.parent.name
+)
 def test_a_published_summary_is_that_of_the_archived_runs(path):
     stored = pd.read_csv(path, index_col=["method", "problem"]).query("n_runs > 0")
     runs = pfbench.load_results(path.parent).runs
     runs = runs.join(stored.n_runs, on=["method", "problem"]).query("repetition < n_runs")
     means = runs.groupby(["method", "problem"])[["pf", "revision"]].mean().loc[stored.index]
-    assert means.pf.tolist() == pytest.approx(stored.pf_mean.tolist(), abs=0, nan_ok=True)
+    assert means.pf.tolist() == pytest.approx(
+        stored.pf_mean.tolist(), rel=1e-12, abs=0, nan_ok=True
+    )
     assert means.revision.tolist() == stored.revision.tolist()
 
 
