@@ -19,7 +19,7 @@ from benchmarks.generated_problems import FAMILIES, generate
 from pfbench.auto import averaging, confirmation, jumps, members, noise, posterior, spaces, warps
 from pfbench.learning import probes
 
-MAX_CALLS, DRAWS, SEEDS = 150, 8, 2
+MAX_CALLS, DRAWS, SEEDS = 150, 12, 3
 SMOOTH = ("paraboloid", "lognormal_product", "ten_bar_truss", "goldstein_price", "truss23")
 KINKED = ("series", "parallel", "four_branch_rare", "rp110")
 
@@ -46,14 +46,19 @@ PARTS: dict[str, tuple[object, str, object, tuple[str, ...]]] = {
         spaces,
         "_logarithmic",
         nothing,
-        ("ten_bar_truss", "oscillator", "oscillator_rare", "cantilever_tube", "load_and_strength"),
+        ("ten_bar_truss", "oscillator", "oscillator_rare", "chloride", "load_and_strength"),
     ),
     "branching trend": (members.BranchingMember, "fit", nothing, KINKED),
-    "rotation": (members.RotatedMember, "fit", nothing, ("wave", "paraboloid")),
+    "rotation": (members.RotatedMember, "fit", nothing, ("wave", "paraboloid", "two_dof_15")),
     "probes": (probes.Prober, "probes", no_points, (*KINKED, "jump")),
-    "confirmation": (confirmation.Confirmation, "wanted", no_points, (*KINKED, "wave", "jump")),
-    "jump test": (jumps.JumpSearch, "test", nothing, ("jump", "series")),
-    "noise test": (noise.NoiseTest, "rival", nothing, ("noisy",)),
+    "confirmation": (
+        confirmation.Confirmation,
+        "wanted",
+        no_points,
+        (*KINKED, "wave", "jump", "black_swan", "oscillator_diverging"),
+    ),
+    "jump test": (jumps.JumpSearch, "test", nothing, ("jump", "series", "black_swan")),
+    "noise test": (noise.NoiseTest, "rival", nothing, ("noisy", "oscillator_noisy")),
 }
 
 
