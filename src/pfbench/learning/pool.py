@@ -53,7 +53,7 @@ class MonteCarloPool:
         screen, grid, n_unsure = None, None, 0.0
         if self._screening and self.size >= _MIN_SCREENED:
             screen = Screen(surrogate, scouts := self.first(min(_MAX_SCOUTS, self.size // 20)))
-            grid = Grid(surrogate, scouts) if Grid.pays(screen, scouts, self.size) else None
+            grid = Grid(surrogate, screen) if Grid.pays(screen, scouts, self.size) else None
             n_unsure = screen.unsure_share * self.size
         if (
             not (screen and self._kept_by and self._kept_by.covers(screen))

@@ -44,7 +44,8 @@ class Screen:
         fitted = np.linalg.lstsq(terms.T @ terms, (targets @ terms).T)[0]
         self._linear, self._square = np.hsplit(fitted.T.astype(np.float32), 2)
         self.near = scouts[is_near]
-        self.unsure_share = float(np.mean((np.abs(mean) <= Z_95 * std)[: len(own)]))
+        self.own_mean, self.own_std = mean[: len(own)], std[: len(own)]
+        self.unsure_share = float(np.mean(np.abs(self.own_mean) <= Z_95 * self.own_std))
         self._last = self._proxies(self.near).max(axis=1)
         self._span = np.abs(np.median(self._proxies(own), axis=1) - self._last)
 
@@ -56,7 +57,7 @@ class Screen:
         self._surrogate, some = surrogate, slice(_STD_SCOUTS)
         # A system's deviation may belong to another component than its mean does.
         self._mean_first = np.allclose(surrogate.mean(own[some]), mean[some], atol=0) and (
-            self._are_unsure(own, mean[: len(own)]).mean() < _MOST_UNSURE
+            self._are_unsure(own, self.own_mean).mean() < _MOST_UNSURE
         )
 
     def predict(self, points: Array) -> tuple[Array, Array]:
@@ -90,9 +91,9 @@ class Grid:
     A cell is clear if the lower bound at its four corners is further above zero than they differ.
     """
 
-    def __init__(self, surrogate: Surrogate, own: Array) -> None:
-        mean, std = surrogate.predict(own)
-        deviations = np.clip(np.quantile(mean / std, _BEST_SHARE), U.limit, _NEAR_DEVIATIONS)
+    def __init__(self, surrogate: Surrogate, screen: Screen) -> None:
+        best = np.quantile(screen.own_mean / screen.own_std, _BEST_SHARE)
+        deviations = np.clip(best, U.limit, _NEAR_DEVIATIONS)
         axis = np.linspace(-_GRID_REACH, _GRID_REACH, _GRID_CELLS + 1)
         nodes = np.stack(np.meshgrid(axis, axis, indexing="ij"), axis=-1)
         mean, std = surrogate.predict(nodes.reshape(-1, 2))
@@ -102,8 +103,9 @@ class Grid:
 
     @staticmethod
     def pays(screen: Screen, own: Array, size: int) -> bool:
-        share = len(screen.passing(own, MARGIN)) / len(own)
-        return own.shape[1] == 2 and share * size > MANY_POINTS
+        if own.shape[1] != 2 or size <= MANY_POINTS:
+            return False
+        return len(screen.passing(own, MARGIN)) / len(own) * size > MANY_POINTS
 
     def passing(self, points: Array) -> Array:
         cells = ((points + _GRID_REACH) * (_GRID_CELLS / (2 * _GRID_REACH))).astype(np.int32)
