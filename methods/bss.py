@@ -104,9 +104,8 @@ def train(
         rng,
         stopping=is_learned,
         batch=lambda new, *_: least_expected_misclassification(new, threshold(), rng),
-        screening=False,
         compares=False,
-        shortlist_length=settings.n_particles,
+        shortlist_length=settings.n_particles,  # all of them, whose predictions are then updated
         record=lambda _: learner.model.record(
             min(1.0, mass_below(loop.sample, 0.0)), level=number, threshold=threshold()
         ),

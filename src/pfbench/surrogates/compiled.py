@@ -12,7 +12,8 @@ from numba import njit
 
 from pfbench.arrays import Array
 
-_BLOCK = 128  # points at a time: a few hundred rows of them fit the second-level cache
+_BLOCK = 128  # most points at a time: a few hundred rows of them fit the second-level cache
+_LANES = 16  # a block is a multiple of this, so that BLAS treats all its points alike
 # On |r| <= ln(2) / 2, the series of exp(r) is right to the last digit from degree 13 on.
 _TAYLOR = tuple((1 / math.factorial(k + 1), 1 / math.factorial(k)) for k in range(12, 0, -2))
 # ln 2 in two parts, the first so short that its whole multiples are exact (Cody and Waite 1980).
@@ -76,14 +77,15 @@ def predict(
     """Fill in the mean, and the variance unless that array is empty, as Kriging's own blocks do.
 
     `twice_nu` is 0 for the Gaussian kernel. `panels` are flattened, and end at the rows `edges`.
-    The last block is filled up, so a point's digits do not depend on how the points are split.
+    Blocks are filled up, so a point's digits do not depend on how the points are split.
     """
     n_design, dimension, width = len(left), points.shape[1], len(weights)
-    right, features = np.ones((dimension + 2, _BLOCK)), np.zeros((width, _BLOCK))
-    mapped, total = np.empty((width, _BLOCK)), np.empty(_BLOCK)
+    block = _LANES * math.ceil(len(points) / math.ceil(len(points) / _BLOCK) / _LANES)
+    right, features = np.ones((dimension + 2, block)), np.zeros((width, block))
+    mapped, total = np.empty((width, block)), np.empty(block)
     half_norms, correlations = right[dimension + 1], features[:n_design].reshape(-1)
-    for start in range(0, len(points), _BLOCK):
-        count = min(_BLOCK, len(points) - start)
+    for start in range(0, len(points), block):
+        count = min(block, len(points) - start)
         half_norms[:] = 0.0
         for axis in range(dimension):
             row, middle, scale = right[axis], centre[axis], length_scales[axis]
@@ -114,7 +116,7 @@ def predict(
             np.dot(panel, features[:last], mapped[: last - first])
             for i in range(first, last):
                 row, sign = i - first, -1.0 if i < n_design else 1.0
-                for j in range(_BLOCK):
+                for j in range(block):
                     total[j] += sign * mapped[row, j] * mapped[row, j]
             first, used = last, used + panel.size
         for j in range(count):

@@ -77,8 +77,9 @@ class KrigingFitter:
 
     def __call__(self, points: Array, responses: Array, *, refit: bool | None = None) -> Kriging:
         """`refit` forces the optimisation, or if false forbids it."""
-        trend = self.trend if fits(self.trend, points) else constant
-        size = len(points)
+        size, last = len(points), self._last
+        still_fits = last and last.trend is self.trend and last.is_start_of(points)
+        trend = self.trend if still_fits or fits(self.trend, points) else constant
         due = self.is_due(size) if refit is None else refit
         if self._parameters is None or due:
             self._parameters = self._optimise(points, responses, trend)
@@ -92,7 +93,7 @@ class KrigingFitter:
             trend=trend,
             nugget=nugget,
             restricted=self.restricted,
-            earlier=self._last,
+            earlier=last,
         )
         return self._last
 

@@ -68,19 +68,21 @@ class Radial:
         return correlate
 
     def with_gradient(self, design: Array) -> tuple[Array, Derivatives]:
-        gram = design @ design.T
-        half_norms = 0.5 * gram.diagonal()
-        exponent = gram - half_norms - half_norms[:, None]
-        correlation = exponent.copy()
+        exponent = design @ design.T
+        half_norms = 0.5 * exponent.diagonal()
+        exponent -= half_norms
+        exponent -= half_norms[:, None]
+        correlation = exponent.copy() if self.twice_nu else exponent  # the Gaussian needs no other
         self.profile(correlation)
 
         def derivatives(weights: Array, vector: Array) -> tuple[Array, Array]:
             # D_k is the slope times (z_ik - z_jk)^2, expanded so that no (n, n, d) array is needed.
             slope, squares = self.slope(exponent, correlation), design**2
-            weighted, scaled = weights * slope, slope * vector
+            weighted = weights * slope
             sums = 2 * (weighted.sum(axis=1) @ squares - (design * (weighted @ design)).sum(0))
-            products = squares * (slope @ vector)[:, None] - 2 * design * (scaled @ design)
-            return sums, products + scaled @ squares
+            column = vector[:, None]
+            products = squares * (slope @ column) - 2 * design * (slope @ (column * design))
+            return sums, products + slope @ (column * squares)
 
         return correlation, derivatives
 

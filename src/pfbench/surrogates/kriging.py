@@ -92,9 +92,7 @@ class Kriging:
         unit_responses, self._offset, scale = standardised(responses)
         residuals = factors.residuals(unit_responses)
         self.process_std = scale * float(np.sqrt(factors.process_variance(residuals, restricted)))
-        projected = factors.trend_span.T @ (factors.whitener @ unit_responses)
-        coefficients = np.linalg.solve(factors.trend_factor, projected)  # Eq. 2.2
-        self._weights = scale * np.concatenate([factors.whitener.T @ residuals, coefficients])
+        self._weights = scale * factors.weights(factors.whitener @ unit_responses)
 
     def mean(self, points: Array) -> Array:
         """Eq. 2.4."""
@@ -123,8 +121,8 @@ class Kriging:
         size, count = len(self.points), len(kept.points)
         if size * count > _MOST_TRACKED_NUMBERS:
             return False
-        new, last_rows = slice(kept.size, size), self._variance_rows(kept.size)
-        inverse_rows = -(last_rows[:, new].T * self._variance_signs[kept.size :]) @ last_rows
+        new = slice(kept.size, size)
+        inverse_rows = self.factors.weights(self.factors.whitener[:, new]).T
         factor, failed = lapack.dpotrf(inverse_rows[:, new], lower=True)
         if failed:
             return False
@@ -164,6 +162,10 @@ class Kriging:
         trend = self.trend(self.points) @ self._weights[len(self.points) :] + self._offset
         return float((trend - self.responses).max() / self.process_std)
 
+    def is_start_of(self, points: Array) -> bool:
+        """Whether its own points are the first of these."""
+        return np.array_equal(self.points, points[: len(self.points)])
+
     def _extends(self, earlier: "Kriging") -> bool:
         """Whether the earlier correlation matrix is a large leading block of this one."""
         size = len(earlier.points)
@@ -171,7 +173,7 @@ class Kriging:
             max(_MIN_UPDATED_POINTS, 0.8 * len(self.points)) <= size < len(self.points)
             and (earlier.kernel, earlier._least_nugget) == (self.kernel, self._least_nugget)
             and np.array_equal(earlier.length_scales, self.length_scales)
-            and np.array_equal(earlier.points, self.points[:size])
+            and earlier.is_start_of(self.points)
         )
 
     def _factorised(self, earlier: "Kriging | None") -> Factorisation:
@@ -182,8 +184,9 @@ class Kriging:
             columns = np.empty((len(scaled), len(new)))
             kernel.against(scaled)(new, columns)
             np.fill_diagonal(columns[-len(new) :], 1.0)
-            if factors := bordered(earlier.factors, columns, basis):
-                if earlier.trend is self.trend:
+            same_trend = earlier.trend is self.trend
+            if factors := bordered(earlier.factors, columns, basis, same_trend):
+                if same_trend:
                     self._tracked, earlier._tracked = earlier._tracked, {}
                 return factors
         return factorise(kernel.with_gradient(scaled)[0], basis, self._least_nugget)
@@ -202,14 +205,11 @@ class Kriging:
     @cached_property
     def _variance_map(self) -> Array:
         """The triangular matrix that takes (r, f) to (L^-1 r, G'^-1 u), for u of Eq. 2.6."""
-        return self._variance_rows(0)
-
-    def _variance_rows(self, first: int) -> Array:
         factors, n_points, width = self.factors, len(self.points), len(self._weights)
-        matrix, middle = np.zeros((width - first, width)), n_points - first
-        matrix[:middle, :n_points] = factors.whitener[first:]
-        matrix[middle:, :n_points] = factors.trend_span.T @ factors.whitener
-        matrix[middle:, n_points:] = -np.linalg.inv(factors.trend_factor).T
+        matrix = np.zeros((width, width))
+        matrix[:n_points, :n_points] = factors.whitener
+        matrix[n_points:, :n_points] = factors.trend_span.T @ factors.whitener
+        matrix[n_points:, n_points:] = -np.linalg.inv(factors.trend_factor).T
         return matrix
 
     @cached_property

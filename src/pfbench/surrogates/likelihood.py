@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack, qr_insert
 
 from pfbench.arrays import Array
 from pfbench.surrogates.kernels import Kernel
@@ -16,6 +16,7 @@ from pfbench.surrogates.kernels import Kernel
 MIN_NUGGET = 1e-11
 # Of responses scaled to unit variance. A trend that fits exactly leaves only rounding error.
 _MIN_PROCESS_VARIANCE = 1e-20
+_QR_WORKSPACE = 64  # a column; SciPy's default is too small for LAPACK to work in blocks
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,12 @@ class Factorisation:
         whitened = self.whitener @ responses
         return whitened - self.trend_span @ (self.trend_span.T @ whitened)
 
+    def weights(self, whitened: Array) -> Array:
+        """R^-1 (y - F beta) stacked over beta, given L^-1 y."""
+        projected = self.trend_span.T @ whitened
+        dual = self.whitener.T @ (whitened - self.trend_span @ projected)
+        return np.concatenate([dual, np.linalg.solve(self.trend_factor, projected)])
+
     def degrees_of_freedom(self, restricted: bool) -> int:
         n_points, n_terms = self.trend_span.shape
         return max(1, n_points - n_terms) if restricted else n_points
@@ -44,9 +51,11 @@ class Factorisation:
 
     def precision(self, restricted: bool) -> Array:
         """R^-1; if restricted, less the part that estimating the trend uses up."""
-        precision = self.whitener.T @ self.whitener
+        half, _ = lapack.dlauum(self.whitener, lower=True)
+        precision = half + half.T
+        precision.flat[:: len(half) + 1] = half.diagonal()
         if restricted:
-            used = self.whitener.T @ self.trend_span
+            used = blas.dtrmm(1.0, self.whitener, self.trend_span, lower=True, trans_a=True)
             precision -= used @ used.T
         return precision
 
@@ -68,7 +77,7 @@ def factorise(correlation: Array, basis: Array, nugget: float) -> Factorisation:
         # No exact pivot is below the nugget; a smaller one is rounding error.
         if not failed and factor.diagonal().min() ** 2 > nugget / 2:
             whitener, _ = lapack.dtrtri(factor, lower=True)
-            return Factorisation(factor, whitener, *_thin_qr(whitener @ basis), nugget)
+            return Factorisation(factor, whitener, *_whitened_qr(whitener, basis), nugget)
         nugget = max(10 * nugget, MIN_NUGGET)
     raise np.linalg.LinAlgError(
         "No nugget makes the correlation matrix positive definite, so the design points or the "
@@ -76,7 +85,9 @@ def factorise(correlation: Array, basis: Array, nugget: float) -> Factorisation:
     )
 
 
-def bordered(earlier: Factorisation, columns: Array, basis: Array) -> Factorisation | None:
+def bordered(
+    earlier: Factorisation, columns: Array, basis: Array, same_trend: bool
+) -> Factorisation | None:
     """The factorisation with k more points, in O(k n^2); None if that needs a larger nugget.
 
     `columns`, of shape (n + k, k), holds the correlations of all the points with the new ones.
@@ -97,15 +108,23 @@ def bordered(earlier: Factorisation, columns: Array, basis: Array) -> Factorisat
     inverse, _ = lapack.dtrtri(corner, lower=True)
     whitener = grown(earlier.whitener, -inverse @ (border @ earlier.whitener), inverse)
     factor = grown(earlier.factor, border, corner)
-    return Factorisation(factor, whitener, *_thin_qr(whitener @ basis), nugget)
+    if not same_trend:
+        return Factorisation(factor, whitener, *_whitened_qr(whitener, basis), nugget)
+    span, triangle = qr_insert(
+        earlier.trend_span, earlier.trend_factor, whitener[size:] @ basis, size, check_finite=False
+    )
+    return Factorisation(factor, whitener, span, triangle, nugget)
 
 
-def _thin_qr(matrix: Array) -> tuple[Array, Array]:
-    if matrix.shape[1] == 1:  # the usual constant trend, without LAPACK's overhead
+def _whitened_qr(whitener: Array, basis: Array) -> tuple[Array, Array]:
+    """Q and G of L^-1 F."""
+    if basis.shape[1] == 1:  # the usual constant trend, without LAPACK's overhead
+        matrix = whitener @ basis
         norm = np.sqrt(matrix.T @ matrix)
         return matrix / norm, norm
-    packed, reflectors, _, _ = lapack.dgeqrf(matrix)
-    return lapack.dorgqr(packed, reflectors)[0], np.triu(packed[: matrix.shape[1]])
+    matrix, room = blas.dtrmm(1.0, whitener, basis, lower=True), _QR_WORKSPACE * basis.shape[1]
+    packed, reflectors, _, _ = lapack.dgeqrf(matrix, room, overwrite_a=True)
+    return lapack.dorgqr(packed, reflectors, room)[0], np.triu(packed[: basis.shape[1]])
 
 
 def split_parameters(parameters: Array, dimension: int) -> tuple[Array, float]:
@@ -139,7 +158,8 @@ class Likelihood:
         def slopes() -> tuple[Array, Array]:
             # Rasmussen and Williams (2006), Eq. 5.9: the derivative is tr(W dR) / 2.
             dual = factors.whitener.T @ residuals
-            weights = factors.precision(self.restricted) - dual[:, None] * (dual / variance)
+            weights = factors.precision(self.restricted)
+            weights -= dual[:, None] * (dual / variance)
             traces, products = derivatives(weights, dual)
             if len(parameters) > len(log_scales):
                 traces = np.append(traces, 2 * nugget * weights.trace())
