@@ -177,11 +177,11 @@ class Tables:
         return table(headings, rows, 2)
 
     def rotation(self) -> str:
-        """The problems on which rotation at least doubles the calls that `auto` spends."""
+        """Where rotation at least doubles the calls that `auto` spends, or uses up its budget."""
         own, rows = self.cases[self.cases.method == "auto"].set_index("problem"), []
         for name in ANALYTIC:
             fixed, rotated = own.loc[name], own.loc[f"{name} (rotated)"]
-            if rotated.n_calls_mean >= 2 * fixed.n_calls_mean:
+            if rotated.n_calls_mean >= 2 * fixed.n_calls_mean or not rotated.n_converged:
                 calls = shown(fixed.n_calls_mean), shown(rotated.n_calls_mean)
                 rows.append([name, *calls, converged(rotated), PERCENT(rotated.rms_rel_error)])
         headings = ["Problem", "Mean calls", "The same, rotated", "Converged", "RMS error"]

@@ -15,6 +15,7 @@ from pfbench.estimators.chains import SamplerName, distinct_rows
 from pfbench.estimators.importance import WeightedCount
 from pfbench.estimators.subset import subset_simulation
 from pfbench.learning.prediction import WeightedSample
+from pfbench.learning.screens import Ceilings
 from pfbench.result import Z_95, Estimate
 from pfbench.surrogates.protocols import Surrogate
 
@@ -52,24 +53,31 @@ class FixedCandidates:
     """Given points of shape (n, d), with weights of shape (n,) that sum to probabilities.
 
     Pf is the sum of the weights where the mean is at most 0, and its CoV is that of independent
-    points. Rows may repeat, as a Markov chain's do, and each is predicted once.
+    points. Rows may repeat, as a Markov chain's do, and each is predicted once. With `screening`,
+    a point whose sign is sure may get an upper bound in place of its standard deviation.
 
         FixedCandidates(rng.standard_normal((10_000, 2)), np.full(10_000, 1e-4))
     """
 
     points: Array
     weights: Array
+    screening: bool = False
 
     def __post_init__(self) -> None:
         first, self._copies = distinct_rows(self.points)
         self._distinct = self.points[first]
+        self._ceilings = Ceilings(self._distinct)
 
     def mean(self, surrogate: Surrogate) -> Array:
         return surrogate.mean(self._distinct)[self._copies]
 
     def predict(self, surrogate: Surrogate) -> Iterator[WeightedSample]:
         weights = np.bincount(self._copies, self.weights)
-        yield WeightedSample.predicted(surrogate, self._distinct, weights)
+        if self.screening:
+            predicted = self._ceilings.predict(surrogate)
+            yield WeightedSample(self._distinct, weights, *predicted, surrogate)
+        else:
+            yield WeightedSample.predicted(surrogate, self._distinct, weights)
 
     def estimate(self, sample: WeightedSample) -> Estimate:
         failed = self.mean(sample.surrogate) <= 0

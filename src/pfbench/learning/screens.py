@@ -5,6 +5,7 @@ import numpy as np
 from pfbench.arrays import Array
 from pfbench.learning.functions import U
 from pfbench.result import Z_95
+from pfbench.surrogates.kriging import Kriging
 from pfbench.surrogates.protocols import Surrogate
 
 _SCOUT_WIDENING = 1.5  # from 4 standard deviations to 6, beyond any point of a pool of 1e8
@@ -83,6 +84,30 @@ class Screen:
 
     def _proxies(self, points: Array) -> Array:
         return self._linear @ points.T + self._square @ np.square(points).T
+
+
+class Ceilings:
+    """Predicts the same points again and again, and spares most their standard deviation.
+
+    While a Kriging model only gains points, a deviation over that of the process can only fall.
+    Its last value thus stands in wherever it shows the sign of the mean to be sure.
+    """
+
+    def __init__(self, points: Array) -> None:
+        self._points, self._relative = points, np.empty(0)
+        self._last: Kriging | None = None
+
+    def predict(self, surrogate: Surrogate) -> tuple[Array, Array]:
+        if not isinstance(surrogate, Kriging):
+            return surrogate.predict(self._points)
+        if self._last and surrogate.refines(self._last):
+            mean, std = surrogate.mean(self._points), surrogate.process_std * self._relative
+            unsure = np.abs(mean) <= _NEAR_DEVIATIONS * std
+            mean[unsure], std[unsure] = surrogate.predict(self._points[unsure])
+        else:
+            mean, std = surrogate.predict(self._points)
+        self._last, self._relative = surrogate, std / surrogate.process_std
+        return mean, std
 
 
 class Grid:

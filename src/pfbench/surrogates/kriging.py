@@ -166,12 +166,18 @@ class Kriging:
         """Whether its own points are the first of these."""
         return np.array_equal(self.points, points[: len(self.points)])
 
-    def _extends(self, earlier: "Kriging") -> bool:
-        """Whether the earlier correlation matrix is a large leading block of this one."""
-        size = len(earlier.points)
+    def refines(self, earlier: "Kriging") -> bool:
+        """Whether it only adds points, so that no variance has risen relative to the process's."""
         return (
-            max(_MIN_UPDATED_POINTS, 0.8 * len(self.points)) <= size < len(self.points)
-            and (earlier.kernel, earlier._least_nugget) == (self.kernel, self._least_nugget)
+            self._has_correlations_of(earlier)
+            and earlier.trend is self.trend
+            and earlier.factors.nugget == self.factors.nugget
+        )
+
+    def _has_correlations_of(self, earlier: "Kriging") -> bool:
+        """Whether the earlier correlation matrix is a leading block of this one."""
+        return (
+            (earlier.kernel, earlier._least_nugget) == (self.kernel, self._least_nugget)
             and np.array_equal(earlier.length_scales, self.length_scales)
             and earlier.is_start_of(self.points)
         )
@@ -179,8 +185,10 @@ class Kriging:
     def _factorised(self, earlier: "Kriging | None") -> Factorisation:
         kernel, scaled = KERNELS[self.kernel], self._scaled(self.points)
         basis = self.trend(self.points)
-        if earlier and self._extends(earlier):
-            new = scaled[len(earlier.points) :]
+        size = len(earlier.points) if earlier else 0
+        is_most = max(_MIN_UPDATED_POINTS, 0.8 * len(scaled)) <= size < len(scaled)
+        if earlier and is_most and self._has_correlations_of(earlier):
+            new = scaled[size:]
             columns = np.empty((len(scaled), len(new)))
             kernel.against(scaled)(new, columns)
             np.fill_diagonal(columns[-len(new) :], 1.0)
