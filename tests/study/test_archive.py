@@ -154,6 +154,24 @@ def test_an_unfinished_study_adds_its_finished_built_in_cases(tmp_path, capsys):
     ]
 
 
+def test_an_unfinished_study_adds_the_repetitions_beyond_the_archived_ones(archive, tmp_path):
+    before = load_archive(archive).read("runs", method="mcs", problem="rp22")
+    plan = planned(tmp_path, baselines=["mcs"], repetitions=6)
+    store = Store(tmp_path / "results" / "s")
+    store.begin(plan)
+    for block in plan.blocks:
+        if block.name.startswith("mcs/rp22"):
+            run_block(store, plan, block)
+    assert main(["publish", str(store.folder), "--archive", "--to", str(archive)]) == 0
+    after = load_archive(archive)
+    runs = after.runs.query("method == 'mcs' and problem == 'rp22'")
+    assert list(runs.pf[:4]) == list(before.pf)
+    assert list(runs.repetition) == list(range(6))
+    last = after.traces.groupby(["method", "problem", "seed"]).n_calls.last()["mcs", "rp22"]
+    assert list(last) == list(runs.n_calls)
+    assert len(after.runs) == 3 * 2 * 4 + 2
+
+
 def test_the_archive_opens_whole_or_by_study(original, archive):
     assert load_results(archive).info["methods"] == ["form", "mcs", "ss (n_samples=200)"]
     by_study = load_results(archive / "s")

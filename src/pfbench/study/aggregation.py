@@ -8,9 +8,8 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from pfbench.errors import PfbenchError
 from pfbench.study.archive import Archive
-from pfbench.study.archived_runs import archived_tables
+from pfbench.study.archived_runs import baseline_tables
 from pfbench.study.budgets import error_at_budgets, thinned
 from pfbench.study.datasets import Dataset, write_table
 from pfbench.study.latex import to_latex
@@ -69,11 +68,8 @@ def _tables_of(store: Store, plan: Plan) -> Iterator[RunTables]:
     for block in plan.blocks:
         blocks[block.case].append(block)
     for index, case in enumerate(plan.info["cases"]):
-        if count := case["n_archived"]:
-            found = archive.find(case, plan.info)
-            if not found or found.revision != case["revision"] or len(found.rows) < count:
-                raise PfbenchError(f"{archive.folder} has changed. Start the study again.")
-            yield archived_tables(found, case, count)
+        if case["n_archived"]:
+            yield baseline_tables(archive, case, plan.info)
         yield from _computed_tables(store, plan, index, blocks[index])
 
 

@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pfbench.study.archive import TRACE_COLUMNS, ArchivedCase
+from pfbench.errors import PfbenchError
+from pfbench.study.archive import TRACE_COLUMNS, Archive, ArchivedCase
 from pfbench.study.budgets import thinned
 from pfbench.study.datasets import with_constants
 from pfbench.study.run_tables import IDENTITY, SCHEMAS, RunTables, case_columns
@@ -42,6 +43,16 @@ def archived_tables(found: ArchivedCase, case: Mapping[str, Any], count: int) ->
         name: tables[name].cast(schema) if name in tables else schema.empty_table()
         for name, schema in SCHEMAS.items()
     }
+
+
+def baseline_tables(
+    archive: Archive, case: Mapping[str, Any], info: Mapping[str, Any]
+) -> RunTables:
+    """The runs that a study planned to take from the archive for this case."""
+    found, count = archive.find(case, info), case["n_archived"]
+    if not found or found.revision != case["revision"] or len(found.rows) < count:
+        raise PfbenchError(f"{archive.folder} has changed. Start the study again.")
+    return archived_tables(found, case, count)
 
 
 def archive_rows(runs: pa.Table, traces: pa.Table) -> pa.Table:

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from pfbench.errors import InputError
 from pfbench.study.archive import Archive, ArchivedCase
-from pfbench.study.archived_runs import archive_rows
+from pfbench.study.archived_runs import archive_rows, baseline_tables
 from pfbench.study.budgets import THIN_COLUMNS
 from pfbench.study.run_tables import stored_tables
 from pfbench.study.store import Store
@@ -100,13 +100,20 @@ def _from_cache(store: Store) -> tuple[dict[str, Any], _Reader]:
         plan = store.read_plan()
     except (KeyError, TypeError, json.JSONDecodeError):
         raise InputError(f"{store.folder}: its plan cannot be read. Run the study again.") from None
-    repetitions = range(plan.info["repetitions"])
+    archive = Archive(plan.archive)
 
     def read(index: int) -> tuple[pa.Table, pa.Table] | None:
+        case = plan.info["cases"][index]
+        repetitions = range(case["n_archived"], plan.info["repetitions"])
         # The cache has neither runs that erred nor those of edited code.
         if not store.seeds(plan.keys[index]) >= {plan.seed(index, each) for each in repetitions}:
             return None
-        tables = stored_tables(store, plan, index, repetitions)
-        return tables["runs"], tables["traces"]
+        parts = [baseline_tables(archive, case, plan.info)] if case["n_archived"] else []
+        parts += [stored_tables(store, plan, index, repetitions)] if repetitions else []
+        runs, traces = (
+            pa.concat_tables([part[name] for part in parts], promote_options="default")
+            for name in ("runs", "traces")
+        )
+        return runs, traces
 
     return plan.info, read
