@@ -233,7 +233,11 @@ def test_the_nugget_rises_until_the_matrix_factors():
 
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("trend", ["constant", "linear"])
-def test_a_model_updated_point_by_point_equals_one_computed_afresh(kernel, trend, monkeypatch):
+@pytest.mark.parametrize("stored", [10**6, 120 * 200])  # the second runs out on the way
+def test_a_model_updated_point_by_point_equals_one_computed_afresh(
+    kernel, trend, stored, monkeypatch
+):
+    monkeypatch.setattr("pfbench.surrogates.kriging._MOST_TRACKED_NUMBERS", stored)
     rng = np.random.default_rng(0)
     points, others = 2 * rng.standard_normal((150, 3)), rng.standard_normal((200, 3))
     responses = np.sin(points).sum(axis=1)

@@ -118,27 +118,31 @@ class Kriging:
     def _update(self, kept: _Tracked) -> bool:
         """With E the new points' rows of the inverse of [[R, F], [F', 0]], and E_k their own
         columns, the relative variance falls by t' E_k^-1 t, for t = E (r, f)."""
-        size, count = len(self.points), len(kept.points)
-        if size * count > _MOST_TRACKED_NUMBERS:
-            return False
-        new = slice(kept.size, size)
+        new = slice(kept.size, len(self.points))
         inverse_rows = self.factors.weights(self.factors.whitener[:, new]).T
         factor, failed = lapack.dpotrf(inverse_rows[:, new], lower=True)
         if failed:
             return False
-        if len(kept.correlations) < size:  # with room for the points up to the next refit
-            new = slice(0, size)
-            kept.correlations, kept.trend = (
-                np.empty((size * 4 // 3, count)),
-                self.trend(kept.points),
-            )
-        correlate = KERNELS[self.kernel].against(self._scaled(self.points[new]))
-        correlate(self._scaled(kept.points), kept.correlations[new])
         rows = np.vstack([self._weights, lapack.dtrtrs(factor, inverse_rows, lower=True)[0]])
-        products = rows[:, :size] @ kept.correlations[:size] + rows[:, size:] @ kept.trend.T
-        kept.size, kept.mean = size, products[0] + self._offset
+        products = self._times_features(rows, kept)
+        kept.size, kept.mean = len(self.points), products[0] + self._offset
         kept.variance = kept.variance - (products[1:] ** 2).sum(axis=0)
         return True
+
+    def _times_features(self, rows: Array, kept: _Tracked) -> Array:
+        """`rows` times (r, f) at the tracked points. Their r is stored, if it is not too large."""
+        size, count = len(self.points), len(kept.points)
+        if size * count > _MOST_TRACKED_NUMBERS:
+            kept.correlations, blocks = np.empty(0), cache_sized(count, size)
+            return np.hstack([rows @ self._features(kept.points[block]) for block in blocks])
+        new = slice(kept.size, size)
+        if len(kept.correlations) < size:  # with room for the points up to the next refit
+            new = slice(0, size)
+            kept.correlations = np.empty((size * 4 // 3, count))
+            kept.trend = self.trend(kept.points)
+        correlate = KERNELS[self.kernel].against(self._scaled(self.points[new]))
+        correlate(self._scaled(kept.points), kept.correlations[new])
+        return rows[:, :size] @ kept.correlations[:size] + rows[:, size:] @ kept.trend.T
 
     def covariance(self, points: Array) -> Array:
         """The posterior covariance matrix of a few points."""
