@@ -26,7 +26,6 @@ from pfbench.result import Estimate
 REVISION = 3
 SEARCH_STARTS = 20  # about two of them lie beyond any further plane as near as the first
 MIN_DESIGN = 10  # the usual least size of an initial design
-MANY_CANDIDATES = 50_000  # fewer are predicted whole about as quickly
 
 
 class Settings(SearchSettings):
@@ -54,7 +53,7 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
     points, weights = density.draw(settings.n_candidates, rng)
     while True:
         # 3. Evaluate the candidate of least U and refit, until every sign is sure.
-        sample = FixedCandidates(points, weights / len(points), len(points) > MANY_CANDIDATES)
+        sample = FixedCandidates(points, weights / len(points), screening=True)
         loop = Loop(learner, sample, rng, guard=guard, compares=False)
         learned, found = loop.learn(), loop.estimate(settings.target_cov)
         if found.status == "converged" or not learned or len(points) >= settings.max_candidates:

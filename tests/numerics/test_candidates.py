@@ -109,9 +109,9 @@ def test_the_screen_loses_no_possible_failure_as_surrogates_follow_each_other(di
 @pytest.mark.parametrize("seed", range(3))
 def test_screened_fixed_candidates_are_exact_wherever_the_sign_is_in_doubt(seed):
     rng = np.random.default_rng(seed)
-    design, points = 2 * rng.standard_normal((80, 2)), rng.standard_normal((5_000, 2))
+    design, points = 2 * rng.standard_normal((80, 2)), rng.standard_normal((50_000, 2))
     responses = 1.5 - design[:, 0] + np.sin(2 * design[:, 1])
-    screened, plain = (FixedCandidates(points, np.full(5_000, 2e-4), on) for on in (True, False))
+    screened, plain = (FixedCandidates(points, np.full(50_000, 2e-5), on) for on in (True, False))
     # Shorter scales and a smaller design both raise the deviations, so no ceiling holds for them.
     for size, scale, spares in ((40, 1, False), (55, 1, True), (80, 0.4, False), (30, 0.4, False)):
         model = Kriging(design[:size], responses[:size], np.full(2, scale))

@@ -15,7 +15,7 @@ from pfbench.estimators.chains import SamplerName, distinct_rows
 from pfbench.estimators.importance import WeightedCount
 from pfbench.estimators.subset import subset_simulation
 from pfbench.learning.prediction import WeightedSample
-from pfbench.learning.screens import Ceilings
+from pfbench.learning.screens import MIN_SCREENED, Ceilings
 from pfbench.result import Z_95, Estimate
 from pfbench.surrogates.protocols import Surrogate
 
@@ -54,7 +54,7 @@ class FixedCandidates:
 
     Pf is the sum of the weights where the mean is at most 0, and its CoV is that of independent
     points. Rows may repeat, as a Markov chain's do, and each is predicted once. With `screening`,
-    a point whose sign is sure may get an upper bound in place of its standard deviation.
+    a large sample's points of sure sign may get an upper bound in place of their deviation.
 
         FixedCandidates(rng.standard_normal((10_000, 2)), np.full(10_000, 1e-4))
     """
@@ -73,7 +73,7 @@ class FixedCandidates:
 
     def predict(self, surrogate: Surrogate) -> Iterator[WeightedSample]:
         weights = np.bincount(self._copies, self.weights)
-        if self.screening:
+        if self.screening and len(self._distinct) >= MIN_SCREENED:
             predicted = self._ceilings.predict(surrogate)
             yield WeightedSample(self._distinct, weights, *predicted, surrogate)
         else:

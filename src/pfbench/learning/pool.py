@@ -9,14 +9,13 @@ from numpy.random import Generator
 from pfbench.arrays import Array
 from pfbench.estimators.binomial import binomial_cov, binomial_interval, next_size
 from pfbench.learning.prediction import WeightedSample
-from pfbench.learning.screens import KEPT_MARGIN, MANY_POINTS, MARGIN, Grid, Screen
+from pfbench.learning.screens import KEPT_MARGIN, MANY_POINTS, MARGIN, MIN_SCREENED, Grid, Screen
 from pfbench.result import Estimate
 from pfbench.surrogates.protocols import Surrogate
 
 _CHUNK_NUMBERS = 2**20  # 4 MB, which the processor's last cache holds
 _PAIRS = 16_384  # of normal values at a time, which the second-level cache holds
 _KEPT_BYTES = 320e6  # holds the default pools whole
-_MIN_SCREENED = 50_000  # a smaller pool is predicted whole as quickly
 _MAX_SCOUTS = 20_000  # the farthest of so many lies at 4 standard deviations in any direction
 _UNSURE_PREDICTED = 100_000  # of many more; they give the gap between the bounds to 0.3 %
 
@@ -51,7 +50,7 @@ class MonteCarloPool:
 
     def predict(self, surrogate: Surrogate) -> Iterator[WeightedSample]:
         screen, grid, n_unsure = None, None, 0.0
-        if self._screening and self.size >= _MIN_SCREENED:
+        if self._screening and self.size >= MIN_SCREENED:
             screen = Screen(surrogate, scouts := self.first(min(_MAX_SCOUTS, self.size // 20)))
             grid = Grid(surrogate, screen) if Grid.pays(screen, scouts, self.size) else None
             n_unsure = screen.unsure_share * self.size

@@ -5,9 +5,10 @@ import numpy as np
 from pfbench.arrays import Array
 from pfbench.learning.functions import U
 from pfbench.result import Z_95
-from pfbench.surrogates.kriging import Kriging
+from pfbench.surrogates.kriging import Kriging, refines
 from pfbench.surrogates.protocols import Surrogate
 
+MIN_SCREENED = 50_000  # fewer points are predicted whole as quickly
 _SCOUT_WIDENING = 1.5  # from 4 standard deviations to 6, beyond any point of a pool of 1e8
 _NEAR_DEVIATIONS = 3.0  # neither the bounds of Pf nor a stopping rule looks this far from the mean
 _LOWEST_SCOUTS = 50  # count as near failure in any case, so that a rarer region lies among them
@@ -100,7 +101,7 @@ class Ceilings:
     def predict(self, surrogate: Surrogate) -> tuple[Array, Array]:
         if not isinstance(surrogate, Kriging):
             return surrogate.predict(self._points)
-        if self._last and surrogate.refines(self._last):
+        if self._last and refines(surrogate, self._last):
             mean, std = surrogate.mean(self._points), surrogate.process_std * self._relative
             unsure = np.abs(mean) <= _NEAR_DEVIATIONS * std
             mean[unsure], std[unsure] = surrogate.predict(self._points[unsure])

@@ -7,7 +7,7 @@ import numpy as np
 
 from pfbench.arrays import Array
 from pfbench.surrogates.kernels import KERNELS, KernelName
-from pfbench.surrogates.kriging import Kriging, standardised
+from pfbench.surrogates.kriging import Kriging, standardised, starts_with
 from pfbench.surrogates.likelihood import Likelihood, split_parameters
 from pfbench.surrogates.trends import Trend, constant, fits
 
@@ -78,7 +78,7 @@ class KrigingFitter:
     def __call__(self, points: Array, responses: Array, *, refit: bool | None = None) -> Kriging:
         """`refit` forces the optimisation, or if false forbids it."""
         size, last = len(points), self._last
-        still_fits = last and last.trend is self.trend and last.is_start_of(points)
+        still_fits = last and last.trend is self.trend and starts_with(points, last.points)
         trend = self.trend if still_fits or fits(self.trend, points) else constant
         due = self.is_due(size) if refit is None else refit
         if self._parameters is None or due:

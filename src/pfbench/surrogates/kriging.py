@@ -40,6 +40,10 @@ def standardised(responses: Array) -> tuple[Array, float, float]:
     return (responses - offset) / scale, offset, scale
 
 
+def starts_with(points: Array, first: Array) -> bool:
+    return np.array_equal(points[: len(first)], first)
+
+
 @dataclass
 class _Tracked:
     """Points, and their mean and relative variance by the first `size` points of a design."""
@@ -90,9 +94,9 @@ class Kriging:
         self.factors = factors = self._factorised(earlier)
 
         unit_responses, self._offset, scale = standardised(responses)
-        residuals = factors.residuals(unit_responses)
+        residuals, weights = factors.solve(factors.whitener @ unit_responses)
         self.process_std = scale * float(np.sqrt(factors.process_variance(residuals, restricted)))
-        self._weights = scale * factors.weights(factors.whitener @ unit_responses)
+        self._weights = scale * weights
 
     def mean(self, points: Array) -> Array:
         """Eq. 2.4."""
@@ -119,7 +123,7 @@ class Kriging:
         """With E the new points' rows of the inverse of [[R, F], [F', 0]], and E_k their own
         columns, the relative variance falls by t' E_k^-1 t, for t = E (r, f)."""
         new = slice(kept.size, len(self.points))
-        inverse_rows = self.factors.weights(self.factors.whitener[:, new]).T
+        inverse_rows = self.factors.solve(self.factors.whitener[:, new])[1].T
         factor, failed = lapack.dpotrf(inverse_rows[:, new], lower=True)
         if failed:
             return False
@@ -166,24 +170,12 @@ class Kriging:
         trend = self.trend(self.points) @ self._weights[len(self.points) :] + self._offset
         return float((trend - self.responses).max() / self.process_std)
 
-    def is_start_of(self, points: Array) -> bool:
-        """Whether its own points are the first of these."""
-        return np.array_equal(self.points, points[: len(self.points)])
-
-    def refines(self, earlier: "Kriging") -> bool:
-        """Whether it only adds points, so that no variance has risen relative to the process's."""
-        return (
-            self._has_correlations_of(earlier)
-            and earlier.trend is self.trend
-            and earlier.factors.nugget == self.factors.nugget
-        )
-
     def _has_correlations_of(self, earlier: "Kriging") -> bool:
         """Whether the earlier correlation matrix is a leading block of this one."""
         return (
             (earlier.kernel, earlier._least_nugget) == (self.kernel, self._least_nugget)
             and np.array_equal(earlier.length_scales, self.length_scales)
-            and earlier.is_start_of(self.points)
+            and starts_with(self.points, earlier.points)
         )
 
     def _factorised(self, earlier: "Kriging | None") -> Factorisation:
@@ -271,6 +263,15 @@ class Kriging:
         variance += 1.0
         np.sqrt(np.maximum(variance, _MIN_VARIANCE, out=variance), out=variance)
         variance *= self.process_std
+
+
+def refines(later: Kriging, earlier: Kriging) -> bool:
+    """Whether it only adds points, so that no variance has risen relative to the process's."""
+    return (
+        later._has_correlations_of(earlier)
+        and later.trend is earlier.trend
+        and later.factors.nugget == earlier.factors.nugget
+    )
 
 
 def _packed(array: Array) -> Array:

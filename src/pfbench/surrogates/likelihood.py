@@ -34,11 +34,12 @@ class Factorisation:
         whitened = self.whitener @ responses
         return whitened - self.trend_span @ (self.trend_span.T @ whitened)
 
-    def weights(self, whitened: Array) -> Array:
-        """R^-1 (y - F beta) stacked over beta, given L^-1 y."""
+    def solve(self, whitened: Array) -> tuple[Array, Array]:
+        """Given L^-1 y: the residuals, and the weights R^-1 (y - F beta) stacked over beta."""
         projected = self.trend_span.T @ whitened
-        dual = self.whitener.T @ (whitened - self.trend_span @ projected)
-        return np.concatenate([dual, np.linalg.solve(self.trend_factor, projected)])
+        residuals = whitened - self.trend_span @ projected
+        beta = np.linalg.solve(self.trend_factor, projected)
+        return residuals, np.concatenate([self.whitener.T @ residuals, beta])
 
     def degrees_of_freedom(self, restricted: bool) -> int:
         n_points, n_terms = self.trend_span.shape
