@@ -233,9 +233,7 @@ def generate(number: int) -> dict[str, Any]:
         def solver(**values: float) -> float:
             return float(formula(np.array([[values[name] for name in variables]]), None)[0, 0])
 
-        model = {
-            "model": {"python": solver, "costly": True, "vectorized": False, "on_error": "failure"}
-        }
+        model = {"model": {"python": solver, "vectorized": False, "on_error": "failure"}}
     return {
         "name": f"{family.__name__}_{number}",
         "variables": variables,

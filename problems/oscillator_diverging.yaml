@@ -8,7 +8,7 @@ variables:
   r: {distribution: normal, mean: 0.5, std: 0.05}
   F1: {distribution: normal, mean: 1, std: 0.2}
   t1: {distribution: normal, mean: 1, std: 0.2}
-model: {python: "oscillator_diverging.py:g", vectorized: false, costly: true, on_error: failure}
+model: {python: "oscillator_diverging.py:g", vectorized: false, on_error: failure}
 reference:
   pf: 2.859604e-02
   cov: 1.7e-05

@@ -185,19 +185,19 @@ def execute(start: Start, on_iteration: TraceListener | None) -> Result:
         design_columns=design_columns,
         surrogate=estimate.surrogate,
         predictions=model.predictions,
-        failed_calls=logged.failures if logged and logged.n_failed else model.excused_errors,
+        failed_calls=model.errors,
         target_beta=start.target_beta,
-        verdict=_verdict(estimate, start),
+        verdict=_verdict(estimate, model, start.target_beta),
         findings=Findings(problem.inputs, estimate, design_columns, seed),
     )
 
 
-def _verdict(estimate: Estimate, start: Start) -> Verdict | None:
-    if start.target_beta is None or estimate.interval is None:
+def _verdict(estimate: Estimate, model: Evaluator, target_beta: float | None) -> Verdict | None:
+    if target_beta is None or estimate.interval is None:
         return None
-    found, logged = verdict(estimate.interval, estimate.status, start.target_beta), start.logged
+    found = verdict(estimate.interval, estimate.status, target_beta)
     # Calls that were left out may be just those that would have failed.
-    is_blind = logged is not None and logged.n_failed > 0 and logged.on_error == "skip"
+    is_blind = model.failed.count > 0 and model.on_error == "skip"
     return "undecided" if found == "meets" and is_blind else found
 
 
@@ -250,24 +250,12 @@ def _with_accounts(estimate: Estimate, model: Evaluator, logged: LoggedModel | N
         details["n_known"] = model.n_known_used
     elif len(model.known[0]):
         notes.append("This method made no use of the existing evaluations.")
+    model.failed.require_a_response(model.first_error)
     if logged:
-        logged.require_a_response()
         details["log"] = str(logged.log.path)
         details["n_replayed"] = logged.n_replayed
         details["n_retries"] = logged.n_retries
-        details["n_failed_calls"] = logged.n_failed
-        if logged.n_failed:
-            notes.append(_failed_calls(logged.n_failed, model))
-    elif model.excused_errors:
-        details["n_failed_calls"] = len(model.excused_errors)
-        notes.append(_failed_calls(len(model.excused_errors), model))
+    if logged or model.on_error != "stop" or model.failed.count:
+        details["n_failed_calls"] = model.failed.count
+    notes.append(model.failed.note(model.n_calls))
     return replace(estimate, details=details, message=" ".join(filter(None, notes)))
-
-
-def _failed_calls(n_failed: int, model: Evaluator) -> str:
-    fate = {
-        "failure": "were counted as failures, which may overstate Pf",
-        "stop": "were left out, since they lay far from the mean",
-        "skip": "were left out, which understates Pf if the model breaks down where g <= 0",
-    }
-    return f"{n_failed} of {model.n_calls} calls failed and {fate[model.on_error]}."

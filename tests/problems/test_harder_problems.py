@@ -125,10 +125,9 @@ def test_the_forms_of_the_oscillator_fail_where_it_does():
     np.testing.assert_allclose(diverging, np.where(plain > 0, plain, np.nan))
 
 
-def test_a_diverging_call_counts_as_a_failure(tmp_path):
+def test_a_diverging_call_counts_as_a_failure():
     plain, diverging = (
-        pfbench.run("mcs", name, max_calls=150, log=tmp_path)
-        for name in ("oscillator", "oscillator_diverging")
+        pfbench.run("mcs", name, max_calls=2000) for name in ("oscillator", "oscillator_diverging")
     )
     assert diverging.pf == plain.pf > 0
 

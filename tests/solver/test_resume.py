@@ -205,7 +205,7 @@ def test_a_log_of_format_1_is_still_found_and_read(tmp_path):
     model = LoggedModel(pfbench.load_problem(tmp_path / "stored.yaml"), tmp_path / "log")
     responses = model(np.array([[0.1, 2.5], [-1.0, 1e-300], [3.0, 4.0]]))
     np.testing.assert_array_equal(responses[:, 0], [9.0, 12.0, np.nan])
-    assert (model.n_replayed, model.n_failed, model.n_retries) == (3, 1, 2)
+    assert (model.n_replayed, len(model.failures), model.n_retries) == (3, 1, 2)
 
 
 def test_a_log_of_a_later_format_is_refused_and_untouched(tmp_path, monkeypatch):

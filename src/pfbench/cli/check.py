@@ -1,7 +1,7 @@
 """Validate problems, studies or methods, and show how they were understood.
 
-A problem's model is tried at three points, unless it is costly; a solver's number formats are
-tried far out in the tails. A study's models are not called.
+A problem's model is tried at three points, unless it is costly or has on_error; a solver's number
+formats are tried far out in the tails. A study's models are not called.
 Python files are imported, which runs their code.
 """
 
@@ -129,6 +129,8 @@ def _try_model(problem: Problem) -> str:
 
     if problem.model.costly:
         return "model: costly, so not called"
+    if problem.on_error != "stop":
+        return f"model: its calls may fail (on_error: {problem.on_error}), so not called"
     u = np.random.default_rng(0).standard_normal((3, problem.inputs.dimension))
     u[0] = 0
     x = problem.inputs.to_physical(u)

@@ -9,7 +9,10 @@ import numpy as np
 
 from pfbench.arrays import Array, LimitState
 from pfbench.errors import BudgetExhausted, InputError, ModelError
+from pfbench.evaluation.failed_calls import FailedCalls
 from pfbench.inputs.steps import StepWatch
+from pfbench.models.interrupts import CallFailed
+from pfbench.models.python_model import PythonModel
 
 if TYPE_CHECKING:
     from pfbench.evaluation.logged import LoggedModel
@@ -45,10 +48,11 @@ class Evaluator:
         self.n_components = len(self.system.names) if self.system else 1
         self.max_calls = max_calls
         self.parallel = logged.parallel if logged else 1
-        self.on_error = logged.on_error if logged else "stop"
+        self.on_error = logged.on_error if logged else problem.on_error
         self.may_skip = self.on_error == "skip"
+        self.failed = FailedCalls(self.on_error, are_logged=logged is not None)
         self._excused_radius: float | None = None
-        self.excused_errors: list[str] = []  # of a model that is not logged
+        self._errors: list[str] = []  # of a model that is not logged
         self._known = (np.empty((0, self.dimension)), np.empty((0, self.n_components)))
         self._known_was_read = False
         self.n_calls = 0
@@ -81,7 +85,12 @@ class Evaluator:
     @property
     def first_error(self) -> str:
         """The cause of the first call that failed, if any has."""
-        return self._logged.first_error if self._logged else "".join(self.excused_errors[:1])
+        return self._logged.first_error if self._logged else "".join(self._errors[:1])
+
+    @property
+    def errors(self) -> list[str]:
+        """The cause of each call that failed, with its point."""
+        return self._logged.failures if self._logged and self.failed.count else self._errors
 
     def report_failed_calls(self, excused_radius: float) -> None:
         """From now on give NaN for a failed call, and never a number that stands in for it.
@@ -90,8 +99,7 @@ class Evaluator:
         `excused_radius` of the origin still ends the run.
         """
         self._excused_radius = excused_radius
-        if self._logged:
-            self._logged.stands_in = False
+        self.failed.stands_in = False
 
     def __call__(self, points: Array) -> Array:
         """The system's response at each point."""
@@ -160,6 +168,7 @@ class Evaluator:
             responses = self._logged(physical, component, excused)
         else:
             responses = self._responses(physical, component, excused)
+        self.failed.settle(responses, self.first_error)
         if self._batches is not None:
             lone = self.system.names[component] if self.system and component is not None else ""
             self.predictions += self._predicted(points, lone)
@@ -180,18 +189,28 @@ class Evaluator:
         return np.ravel(self._expected(points)).tolist()
 
     def _responses(self, physical: Array, component: int | None, excused: Array) -> Array:
-        """If any point is excused, they go one by one, so that an exception loses no other."""
-        if not excused.any():
+        """If any call may fail, they go one by one, so that an exception loses no other."""
+        stops = self.on_error == "stop"
+        if stops and not excused.any():
             return self._finite(physical, self._model(physical, component))
         responses = np.full((len(physical), self.n_components if component is None else 1), np.nan)
         for row, point in enumerate(physical[:, None]):
             try:
-                responses[row] = self._finite(point, self._model(point, component))
+                responses[row] = self._finite(point, self._one_call(point, component))
             except ModelError as error:
-                if not excused[row]:
+                is_failed_call = isinstance(error, CallFailed) and not error.signalled
+                if not (excused[row] if stops else is_failed_call):
                     raise
-                self.excused_errors.append(str(error))
+                self._errors.append(str(error))
         return responses
+
+    def _one_call(self, point: Array, component: int | None) -> Array:
+        """`on_error` covers the function alone, and not a limit state made of its outputs."""
+        model = self._model
+        if self.on_error == "stop" or not isinstance(model, PythonModel):
+            return model(point, component)
+        values = np.array([model.call(point[0].tolist(), component)])
+        return model.limit_states(point, values, component) if model.limit_states else values
 
     def _as_points(self, given: Array) -> Array:
         points = np.asarray(given, dtype=float)

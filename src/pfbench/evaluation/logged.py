@@ -30,7 +30,6 @@ from pfbench.problems.problem import Problem
 from pfbench.resources import bundled
 
 DEFAULT_FOLDER = "pfbench_logs"
-_HOPELESS = 20  # failed calls without one response
 Points = Mapping[str, list[float]]
 _logger = logging.getLogger("pfbench")
 
@@ -58,7 +57,7 @@ class LoggedModel:
             self.outputs.variables,
         )
         self._model = model = problem.model
-        self.on_error: str = getattr(getattr(model, "spec", None), "on_error", "stop")
+        self.on_error = problem.on_error
         self.parallel = problem.parallel
         self.offers_reuse = True
         self._width = len(problem.system.names) if problem.system else 1
@@ -72,17 +71,15 @@ class LoggedModel:
 
     def restart(self) -> None:
         """Begin the accounts of a run."""
-        self.n_replayed = self.n_retries = self.n_failed = self._n_answered = 0
+        self.n_replayed = self.n_retries = 0
         self.first_error = ""
         self._asked: set[str] = set()
-        self._typical_size: float | None = None
-        self.stands_in = True  # for a failed call under `failure`; otherwise that gives NaN
         self._excused: set[str] = set()
 
     def __call__(
         self, points: Array, component: int | None = None, excused: Array | None = None
     ) -> Array:
-        """A call that fails at a point marked in `excused` gives NaN, even under `stop`."""
+        """A failed call gives NaN. Under `stop`, only one at a point marked in `excused` does."""
         rows = points.tolist()
         ids = [point_id(row) for row in rows]
         self._excused = set() if excused is None else set(compress(ids, excused))
@@ -102,29 +99,14 @@ class LoggedModel:
         values = np.array([[e.outputs.get(name, math.nan) for name in names] for e in entries])
         failed = np.isnan(values).any(axis=1)
         responses = np.full((len(ids), self._width if component is None else 1), math.nan)
-        self._n_answered += int((~failed).sum())
         if not failed.all():
             good = self.outputs.responses(points[~failed], values[~failed], component)
             self._require_finite(points[~failed], good)
             responses[~failed] = good
-            self._typical_size = self._typical_size or float(np.median(np.abs(good)))
         if failed.any():
-            self.n_failed += int(failed.sum())
             failure = entries[int(failed.argmax())].failure or {}
             self.first_error = self.first_error or failure["error"]
-            if self.on_error == "failure" and self.stands_in:
-                # On the responses' own scale, so that a surrogate sees a failure and not a cliff.
-                responses[failed] = -(self._typical_size or 1.0)
-            if self.n_failed >= _HOPELESS:
-                self.require_a_response()
         return responses
-
-    def require_a_response(self) -> None:
-        if self.n_failed and not self._n_answered:
-            raise ModelError(
-                f"All {self.n_failed} calls failed, so there is no estimate. Once the cause is "
-                f"mended, on_error: stop tries them again. {self.first_error}"
-            )
 
     @property
     def failures(self) -> list[str]:

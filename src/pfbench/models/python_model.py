@@ -72,7 +72,7 @@ class PythonModel:
         return self._returned(x, component)
 
     def call(self, point: list[float], component: int | None) -> list[float]:
-        """What the function returns at one point, for the log. Raises CallFailed."""
+        """What the function returns at one point. Raises CallFailed."""
         x = np.array([point])
         try:
             values = self._returned(x, None if self.limit_states else component)[0]

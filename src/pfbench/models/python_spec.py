@@ -34,8 +34,11 @@ class PythonSpec(BaseModel):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.on_error != "stop" and not self.costly:
-            raise ValueError("on_error applies to calls of one point each. Add costly: true.")
+        if self.on_error != "stop" and self.vectorized and not self.costly:
+            raise ValueError(
+                "on_error applies to calls of one point each. Add costly: true, or set "
+                "vectorized: false."
+            )
         if self.parallel > 1 and not self.costly:
             raise ValueError("parallel applies to calls of one point each. Add costly: true.")
         if len(set(self.outputs)) < len(self.outputs):

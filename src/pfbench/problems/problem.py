@@ -42,3 +42,8 @@ class Problem:
     def parallel(self) -> int:
         """How many calls the model can make at a time."""
         return int(getattr(getattr(self.model, "spec", None), "parallel", 1))
+
+    @property
+    def on_error(self) -> str:
+        """What a failed call means: `stop`, `failure` or `skip`."""
+        return str(getattr(getattr(self.model, "spec", None), "on_error", "stop"))

@@ -100,7 +100,7 @@ def _model_rows(problem: Problem, spec: ProblemSpec) -> Iterator[tuple[str, str]
         for path in dict.fromkeys([*files, *model.version.named, *model.version.imported]):
             if path.exists():
                 yield f"File {path.name}", f"SHA-256 {file_fingerprint(path)}…"
-        if model.costly:
+        if model.costly or model.spec.on_error != "stop":
             yield "A failed call", _FATES[model.spec.on_error]
     yield "Model's fingerprint", getattr(model, "version", model).fingerprint
     yield "Problem's fingerprint", problem.fingerprint
