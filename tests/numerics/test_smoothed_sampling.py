@@ -33,7 +33,8 @@ def test_the_polar_density_equals_scipys(dimension, concentration, shape, spread
         - (dimension - 1) * np.log(radii)
         - stats.norm.logpdf(points).sum(axis=1)
     )
-    np.testing.assert_allclose(part.log_ratio(points), expected, atol=1e-7)
+    ratios = VonMisesFisherNakagami.log_ratios([vmfn(dimension, 1, 1, 1), part], points)
+    np.testing.assert_allclose(ratios[1], expected, atol=1e-7)
 
 
 @pytest.mark.parametrize("dimension", [2, 30, 1500])
@@ -41,9 +42,11 @@ def test_polar_points_follow_their_density_and_give_it_back(dimension):
     """In 1,500 variables the Bessel function underflows."""
     part = vmfn(dimension, math.sqrt(dimension), dimension / 2.2, dimension + 1)
     points = part.draw(3000, np.random.default_rng(0))
-    weights = np.exp(-part.log_ratio(points))
+    weights = np.exp(-VonMisesFisherNakagami.log_ratios([part], points)[0])
     assert weights.mean() == pytest.approx(1, abs=4 * weights.std() / math.sqrt(3000))
-    fitted = VonMisesFisherNakagami.fitted(points, np.full(3000, 1 / 3000))
+    rows = np.array([weights / weights.sum(), np.full(3000, 1 / 3000)])
+    _, fitted = VonMisesFisherNakagami.fitted(points, rows)
+    np.testing.assert_allclose(fitted.mean, points.mean(axis=0), atol=1e-12)
     assert (fitted.shape, fitted.spread) == pytest.approx((part.shape, part.spread), rel=0.1)
     assert fitted.concentration == pytest.approx(part.concentration, rel=0.25)
 
@@ -53,7 +56,8 @@ def test_a_weighted_gaussian_fit_equals_numpys_and_scipys():
     points, weights = rng.normal(size=(50, 3)) @ rng.normal(size=(3, 3)), rng.dirichlet([1] * 50)
     exact = stats.multivariate_normal(weights @ points, np.cov(points.T, aweights=weights, ddof=0))
     expected = exact.logpdf(points) - stats.norm.logpdf(points).sum(axis=1)
-    np.testing.assert_allclose(Gaussian.fitted(points, weights).log_ratio(points), expected)
+    parts = Gaussian.fitted(points, np.array([weights[::-1], weights]))
+    np.testing.assert_allclose(Gaussian.log_ratios(parts, points)[1], expected)
 
 
 @pytest.mark.parametrize(("family", "dimension"), [(Gaussian, 2), (VonMisesFisherNakagami, 20)])

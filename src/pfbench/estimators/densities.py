@@ -1,9 +1,12 @@
 """The families whose mixtures the cross-entropy method fits to a weighted sample.
 
-A member has `fitted(points, weights)`, `draw(size, rng)` and `log_ratio(points)`, which is the log
-of its density over the standard normal one. Points have shape (n, d), and weights sum to 1.
+`fitted(points, weights)` gives a member for each row of weights, which sums to 1. The rows of
+`log_ratios(parts, points)` are the logs of these members' densities over the standard normal one.
+Points have shape (n, d). Both take all parts at once, since in many variables the time goes into
+reading the points.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -34,10 +37,13 @@ class Gaussian:
         return cls(mean, np.full(len(mean), deviation))
 
     @classmethod
-    def fitted(cls, points: Array, weights: Array) -> Self:
-        centred = points - (mean := weights @ points)
-        variances, axes = np.linalg.eigh((weights * centred.T) @ centred)
-        return cls(mean, np.sqrt(np.maximum(variances, _LEAST_VARIANCE)), axes.T)
+    def fitted(cls, points: Array, weights: Array) -> list[Self]:
+        parts = []
+        for row in weights:
+            centred = points - (mean := row @ points)
+            variances, axes = np.linalg.eigh((row * centred.T) @ centred)
+            parts.append(cls(mean, np.sqrt(np.maximum(variances, _LEAST_VARIANCE)), axes.T))
+        return parts
 
     def widened(self) -> "Gaussian":
         """No narrower than the standard normal density, so that weights have a finite variance."""
@@ -47,10 +53,14 @@ class Gaussian:
         steps = self.deviations * rng.standard_normal((size, len(self.mean)))
         return self.mean + (steps if self.axes is None else steps @ self.axes)
 
-    def log_ratio(self, points: Array) -> Array:
-        steps = points - self.mean if self.axes is None else (points - self.mean) @ self.axes.T
-        steps /= self.deviations
-        return (_squares(points) - _squares(steps)) / 2 - np.log(self.deviations).sum()
+    @classmethod
+    def log_ratios(cls, parts: Sequence[Self], points: Array) -> Array:
+        squares, rows = _squares(points), []
+        for part in parts:
+            steps = points - part.mean if part.axes is None else (points - part.mean) @ part.axes.T
+            steps /= part.deviations
+            rows.append((squares - _squares(steps)) / 2 - np.log(part.deviations).sum())
+        return np.array(rows)
 
 
 @dataclass(frozen=True)
@@ -73,15 +83,17 @@ class VonMisesFisherNakagami:
         return dimension + 2
 
     @classmethod
-    def fitted(cls, points: Array, weights: Array) -> Self:
-        squares = _squares(points)
-        resultant = weights / np.sqrt(squares) @ points
-        length = float(np.linalg.norm(resultant))
-        r, spread = min(length, _MOST_RESULTANT), float(weights @ squares)
-        variance = max(float(weights @ (squares - spread) ** 2), _LEAST_VARIANCE**0.5)
-        concentration = r * (points.shape[1] - r**2) / (1 - r**2)
-        shape = max(0.5, spread**2 / variance)
-        return cls(resultant / length, concentration, shape, spread, weights @ points)
+    def fitted(cls, points: Array, weights: Array) -> list[Self]:
+        squares, parts = _squares(points), []
+        resultants, means = np.split(np.vstack([weights / np.sqrt(squares), weights]) @ points, 2)
+        for row, resultant, mean in zip(weights, resultants, means, strict=True):
+            length = float(np.linalg.norm(resultant))
+            r, spread = min(length, _MOST_RESULTANT), float(row @ squares)
+            variance = max(float(row @ (squares - spread) ** 2), _LEAST_VARIANCE**0.5)
+            concentration = r * (points.shape[1] - r**2) / (1 - r**2)
+            shape = max(0.5, spread**2 / variance)
+            parts.append(cls(resultant / length, concentration, shape, spread, mean))
+        return parts
 
     def widened(self) -> Gaussian:
         return Gaussian.isotropic(self.mean)
@@ -94,12 +106,16 @@ class VonMisesFisherNakagami:
         points += np.outer(cosines, self.direction)
         return points * np.sqrt(rng.gamma(self.shape, self.spread / self.shape, (size, 1)))
 
-    def log_ratio(self, points: Array) -> Array:
+    @classmethod
+    def log_ratios(cls, parts: Sequence[Self], points: Array) -> Array:
         squares, dimension = _squares(points), points.shape[1]
-        turned = self.concentration * (points @ self.direction) / np.sqrt(squares)
-        radial = _log_gamma_density(squares, self.shape, self.spread)
-        radial -= _log_gamma_density(squares, dimension / 2, dimension)
-        return turned - _log_mean_on_sphere(self.concentration, dimension) + radial
+        standard = _log_gamma_density(squares, dimension / 2, dimension)
+        cosines = np.array([part.direction for part in parts]) @ points.T / np.sqrt(squares)
+        rows = []
+        for part, row in zip(parts, cosines, strict=True):
+            turned = part.concentration * row - _log_mean_on_sphere(part.concentration, dimension)
+            rows.append(turned + _log_gamma_density(squares, part.shape, part.spread) - standard)
+        return np.array(rows)
 
     def _cosines(self, size: int, rng: Generator) -> Array:
         """Of the angle to `direction`, by rejection from a transformed beta variable.

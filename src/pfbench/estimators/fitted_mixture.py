@@ -3,7 +3,8 @@
 import math
 import warnings
 from dataclasses import dataclass
-from typing import Literal
+from itertools import groupby
+from typing import Any, Literal
 
 import numpy as np
 from numpy.random import Generator
@@ -42,7 +43,9 @@ class FittedMixture:
 
     def log_terms(self, points: Array) -> Array:
         """log(share * part's density / standard normal density), a row for each part."""
-        return np.log(self.shares)[:, None] + [part.log_ratio(points) for part in self.parts]
+        alike: list[list[Any]] = [list(parts) for _, parts in groupby(self.parts, type)]
+        ratios = [parts[0].log_ratios(parts, points) for parts in alike]
+        return np.log(self.shares)[:, None] + np.vstack(ratios)
 
     def guarded(self, beta: float) -> "FittedMixture":
         """With a widened twin of each part, and a broad one that reaches `beta` all round."""
@@ -94,7 +97,7 @@ def _fit(
     for _ in range(_MOST_STEPS):
         rows = [row for row in memberships * weights if effective_size(row) >= fewest] or [weights]
         totals = np.sum(rows, axis=1)
-        parts: list[Part] = [family.fitted(points, row / row.sum()) for row in rows]
+        parts: list[Part] = [*family.fitted(points, rows / totals[:, None])]
         mixture = FittedMixture(totals / totals.sum(), parts)
         terms = mixture.log_terms(points)
         densities = np.logaddexp.reduce(terms)
