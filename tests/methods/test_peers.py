@@ -27,6 +27,13 @@ def test_the_wrapped_algorithm_is_openturns_own_and_names_its_version():
     assert result_record(result)["row"]["versions"]["openturns"] == version("openturns")
 
 
+def test_many_variables_go_to_openturns_as_independent_standard_normal_marginals():
+    variables = {"z": {"distribution": "normal", "mean": 0, "std": 1, "size": 225}}
+    wide = {"name": "wide", "variables": variables, "limit_state": "1 - sum(z) / 15"}
+    result = pfbench.run("ot_subset", wide, n_samples=2000)
+    assert result.pf == pytest.approx(0.158655, rel=4 * result.cov)  # Phi(-1)
+
+
 def test_a_missing_package_is_named_before_any_run(monkeypatch, tmp_path):
     def absent(package):
         raise pfbench.method.PackageNotFoundError(package)

@@ -15,6 +15,9 @@ from pfbench.result import Estimate
 
 OPENTURNS = {"openturns": "pfbench[peers]"}
 _LARGEST_COV = 0.5  # That of four independent failures, below which `ss` does not converge either.
+# `Normal(d)` is quicker than d marginals, but its transformation takes 8 d^3 bytes: 64 MB here, and
+# 27 GB in 1,500 variables.
+_MANY_VARIABLES = 200
 
 
 class Responses:
@@ -52,8 +55,11 @@ class Responses:
 
 def failure_event(ot: Any, function: Any) -> Any:
     """g <= 0 in standard normal space."""
-    normal = ot.RandomVector(ot.Normal(function.getInputDimension()))
-    return ot.ThresholdEvent(ot.CompositeRandomVector(function, normal), ot.LessOrEqual(), 0.0)
+    size = function.getInputDimension()
+    is_large = size > _MANY_VARIABLES
+    normal = ot.JointDistribution([ot.Normal()] * size) if is_large else ot.Normal(size)
+    response = ot.CompositeRandomVector(function, ot.RandomVector(normal))
+    return ot.ThresholdEvent(response, ot.LessOrEqual(), 0.0)
 
 
 def run_openturns(
