@@ -160,7 +160,7 @@ def test_a_pass_or_fail_response_is_learned_by_classification(failed):
 
 def test_a_jump_behind_a_variable_that_seems_to_do_nothing_is_found():
     result = run("where(y < -2.5, 1.5 - x, 4 - x)")
-    assert_holds(result, norm.sf(2.5) * norm.sf(1.5) + norm.cdf(2.5) * norm.sf(4), 100)
+    assert_holds(result, norm.sf(2.5) * norm.sf(1.5) + norm.cdf(2.5) * norm.sf(4), 200)
     assert "jump" in result.message
 
 

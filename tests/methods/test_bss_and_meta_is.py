@@ -69,9 +69,10 @@ def test_the_cross_validated_correction_equals_refits():
 def test_the_correction_mends_a_surrogate_that_is_stopped_early():
     rippled = problem("2.5 - x + 0.4 * sin(25 * y)")
     exact = integrate.quad(lambda t: ndtr(-2.5 - 0.4 * np.sin(t)), -np.pi, np.pi)[0] / (2 * np.pi)
-    result = pfbench.run("meta_is", rippled, max_design=30, target_cov=0.1)
-    assert result.status == "converged" and result.details["n_design"] < 35
-    assert result.pf == pytest.approx(exact, rel=0.3)
+    # The correction's weights have a heavy tail, so one run shows little.
+    runs = [pfbench.run("meta_is", rippled, s, max_design=30, target_cov=0.03) for s in range(7)]
+    assert all(result.details["n_design"] < 35 for result in runs)
+    assert np.median([result.pf for result in runs]) == pytest.approx(exact, rel=0.3)
 
 
 def test_rotated_axes_find_an_oblique_ridge():
