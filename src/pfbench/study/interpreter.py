@@ -25,6 +25,11 @@ _IN_CONDA = (
     "runpy.run_module(sys.argv.pop(1), run_name='__main__', alter_sys=True)"
 )
 _STREAMS = (1, 2)
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+# The GNU C library hands a batch's freed arrays back to the system, and the next batch faults their
+# pages in again: two fifths of the time of `mcs` in 1,501 variables. These are the limits to which
+# it would rise by itself after freeing a large array: see mallopt(3).
+_KEPT_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 
 
 def job_command(in_conda: bool) -> str:
@@ -59,7 +64,7 @@ def start_server(folder: str, modules: Sequence[str]) -> None:
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             pass_fds=[listener.fileno()],
-            env=os.environ | dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"),
+            env=_KEPT_MEMORY | os.environ | _ONE_THREAD,
         )
         os.environ[_SOCKET_VARIABLE] = address
         atexit.register(server.communicate)  # Waiting also counts the jobs' CPU time as ours.
