@@ -13,7 +13,7 @@ from pfbench.estimators.mixture import resample
 from pfbench.estimators.smoothing import smoothed_chains
 from pfbench.learning.prediction import WeightedSample
 from pfbench.surrogates.kriging import Kriging
-from pfbench.surrogates.protocols import Surrogate
+from pfbench.surrogates.protocols import Surrogate, tracked
 
 _MOVES = 10  # Metropolis steps a stage, as in the authors' code
 _PRUNED = 150  # particles in the criterion, whose cost grows as their square
@@ -51,7 +51,7 @@ class Particles:
 
     def squared_cov(self, surrogate: Surrogate, threshold: float) -> float:
         """Of the next mass over this one, if the particles were independent."""
-        mean, std = surrogate.predict(self.points)
+        mean, std = tracked(surrogate, self.points)
         shares = self.weights * ndtr((threshold - mean) / std)
         return float(np.var(shares / shares.mean()) / len(shares)) if shares.any() else np.inf
 
