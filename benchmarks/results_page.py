@@ -95,17 +95,15 @@ class Tables:
         ]
         rows = []
         for name, others, methods, problems in groups:
-            if len(own := self.shared(methods, problems)):
+            own = self.shared(methods, problems)
+            if own.problem.nunique() == len(problems):  # the slow ones that lack are the hard ones
                 auto = own[own.method == "auto"].set_index("problem")
                 best = own[own.method != "auto"].groupby("problem")[["cost", "settled"]].min()
                 solved = (np.isfinite(each.cost).sum() for each in (auto, best))
                 ratios = (geometric_mean(auto[key] / best[key]) for key in ("cost", "settled"))
-                count = (
-                    f"{len(auto)} of {len(problems)}" if len(auto) < len(problems) else len(auto)
-                )
                 rows.append(
                     [
-                        *(name, others, count, "{}; {}".format(*solved)),
+                        *(name, others, len(problems), "{}; {}".format(*solved)),
                         (auto.cost < best.cost[auto.index]).sum(),
                         *(shown(ratio, "{:.2f}".format) for ratio in ratios),
                     ]
@@ -114,8 +112,8 @@ class Tables:
         headings += ["`auto` is cheaper on", "Its calls over the best's", "The same, to settle"]
         return table(headings, rows, 2)
 
-    def methods(self) -> str:
-        cases, rows = self.shared(METHODS, ANALYTIC), []
+    def methods(self, methods: Sequence[str] = METHODS, problems: Sequence[str] = ANALYTIC) -> str:
+        cases, rows = self.shared(methods, problems), []
         cases = cases.assign(ratio=cases.cost / cases.groupby("problem").cost.transform("min"))
         for method, own in cases.groupby("method"):
             solved = own[np.isfinite(own.cost)]
@@ -133,6 +131,9 @@ class Tables:
         headings += ["Calls over the cheapest's", "RMS error", "Held", "Confidently wrong"]
         ratio = partial(shown, show="{:,.1f}".format)
         return table(headings, ([*row[:3], ratio(row[3]), *row[4:]] for row in rows))
+
+    def harder(self) -> str:
+        return self.methods(ON_ALL_PROBLEMS, HARDER)
 
     def classes(self) -> str:
         cases, rows = self.contested, []
