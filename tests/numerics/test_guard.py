@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 from scipy.stats import norm
 
 import pfbench
+from pfbench.learning.design import maximin
 from pfbench.parts import (
     Design,
     FixedCandidates,
@@ -100,6 +102,13 @@ def test_an_exactly_fitted_component_is_tried_only_where_it_is_weakest():
     asked = checks(Guard(learner, rng))
     assert asked == pytest.approx(np.array([[3.5, 0], [0, 3.5]]), abs=0.15)
     assert learner.n_added == {"near": 1, "far": 1}
+
+
+@pytest.mark.parametrize("shape", [(2, 1), (12, 2), (300, 1), (700, 20)])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_maximin_design_is_the_one_that_scipys_distances_choose(shape, seed):
+    designs = list(np.random.default_rng(seed).random((10, *shape)))
+    assert maximin(designs) is max(designs, key=lambda points: pdist(points).min())
 
 
 def test_a_bounded_variable_is_not_pushed_to_its_bounds():

@@ -1,7 +1,7 @@
 """The experimental design: where the model has been evaluated, and where to start."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.random import Generator
@@ -13,6 +13,7 @@ from pfbench.evaluation.evaluator import Evaluator
 from pfbench.inputs.joint import Inputs
 from pfbench.inputs.steps import covering_states
 from pfbench.learning.known import rows_that_matter
+from pfbench.surrogates.blocks import cache_sized
 from pfbench.surrogates.protocols import Fitter, Surrogate
 
 _MIN_POINTS = 3  # to fit a constant trend and a variance
@@ -198,15 +199,34 @@ def spread_design(size: int, inputs: Inputs, rng: Generator) -> Array:
 
         design.start(spread_design(12, model.inputs, rng))
     """
-    from scipy.spatial.distance import pdist
     from scipy.stats import qmc
 
     dimension = inputs.dimension
     engine = qmc.LatinHypercube(dimension, seed=rng)
-    cube = max((engine.random(size) for _ in range(_HYPERCUBE_DRAWS)), key=lambda c: pdist(c).min())
+    cube = maximin(engine.random(size) for _ in range(_HYPERCUBE_DRAWS))
     far_low, low, high, far_high = inputs.to_physical(np.outer([-6, -3, 3, 6], np.ones(dimension)))
     unbounded = np.abs(far_high - far_low) > 1.1 * np.abs(high - low)
     widening = np.where(unbounded[inputs.leading], min(2.2, np.sqrt(1 + 10 / dimension)), 1.0)
     # Keeping off the cube's faces stops a single point from landing absurdly far out.
     margin = 0.25 / size
     return covering_states(ndtri(margin + (1 - 2 * margin) * cube) * widening, inputs)
+
+
+def maximin(designs: Iterable[Array]) -> Array:
+    """The design whose two nearest points are farthest apart.
+
+    Distances are matrix products, and a design is dropped at its first block with a pair too near.
+    Pair by pair, thousands of points in a thousand variables would take half an hour.
+    """
+    widest = -np.inf
+    for points in designs:
+        squares, nearest = (points**2).sum(axis=1), np.inf
+        for block in cache_sized(len(points), len(points)):
+            earlier = slice(block.stop)
+            gaps = squares[block, None] + squares[earlier] - 2 * points[block] @ points[earlier].T
+            np.fill_diagonal(gaps[:, block], np.inf)
+            if (nearest := min(nearest, gaps.min())) <= widest:
+                break
+        else:
+            best, widest = points, nearest
+    return best
