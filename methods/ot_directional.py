@@ -8,7 +8,7 @@ from pydantic import Field
 
 from pfbench.arrays import Array
 from pfbench.errors import Declined
-from pfbench.estimators.openturns_bridge import OPENTURNS, Responses, failure_event, run_openturns
+from pfbench.estimators.openturns_bridge import OPENTURNS, Responses, run_openturns
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.method import MethodSettings
 from pfbench.result import Estimate
@@ -31,28 +31,18 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
     if model.dimension == 1:
         raise Declined("OpenTURNS's directional sampling gives a wrong Pf in one variable.")
     responses, spent = Responses(model), [0]
-
-    def sampling(event: Any, n_blocks: int) -> Any:
-        roots = ot.SafeAndSlow()
-        roots.setStepSize(settings.step)
-        algorithm = ot.DirectionalSampling(event, roots, ot.RandomDirection())
-        algorithm.setBlockSize(BLOCK)
-        algorithm.setMaximumOuterSampling(n_blocks)
-        algorithm.setMaximumCoefficientOfVariation(settings.target_cov)
-        return algorithm
+    roots, directions = ot.SafeAndSlow(), ot.RandomDirection(model.dimension)
+    roots.setStepSize(settings.step)
+    radii = [settings.step]
+    while radii[-1] < roots.getMaximumDistance():
+        radii.append(min(radii[-1] + settings.step, roots.getMaximumDistance()))
 
     def steps_of_next_block() -> Array:
-        """They do not depend on the responses, so a run on a constant shows them."""
-        state, names = (
-            ot.RandomGenerator.GetState(),
-            ot.Description.BuildDefault(model.dimension, "u"),
-        )
-        constant = ot.MemoizeFunction(ot.SymbolicFunction(names, ["1"]))
-        constant.disableCache()
-        sampling(failure_event(ot, constant), 1).run()
+        """They do not depend on the responses, only on the directions that will be drawn."""
+        state = ot.RandomGenerator.GetState()
+        drawn = np.vstack([directions.generate() for _ in range(BLOCK)])
         ot.RandomGenerator.SetState(state)
-        points = np.array(constant.getInputHistory())
-        return points[points.any(axis=1)]
+        return (drawn[:, None] * np.array(radii)[:, None]).reshape(-1, model.dimension)
 
     def is_nearly_spent() -> bool:
         """OpenTURNS has no estimate if it is stopped within a block."""
@@ -61,7 +51,10 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
         return model.remaining < 1.2 * (spent[-1] - spent[-2])
 
     def configure(_: Any, event: Any) -> Any:
-        algorithm = sampling(event, settings.max_directions // BLOCK)
+        algorithm = ot.DirectionalSampling(event, roots, directions)
+        algorithm.setBlockSize(BLOCK)
+        algorithm.setMaximumOuterSampling(settings.max_directions // BLOCK)
+        algorithm.setMaximumCoefficientOfVariation(settings.target_cov)
         algorithm.setStopCallback(is_nearly_spent)  # It holds no reference to the function.
         return algorithm
 

@@ -5,6 +5,7 @@ from typing import Any
 from numpy.random import Generator
 from pydantic import Field
 
+from pfbench.errors import Declined
 from pfbench.estimators.openturns_bridge import OPENTURNS, run_openturns
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.method import MethodSettings
@@ -12,6 +13,10 @@ from pfbench.result import Estimate
 
 REVISION = 1
 REQUIRES = OPENTURNS
+# The normal density at a typical point is exp(-1.42 d), which is 0 in floating point from about 525
+# variables on. OpenTURNS then fails at its second level, but only after it has filled a matrix of
+# d by d for each of the level's samples: 18 GB in 1,500 variables.
+MOST_VARIABLES = 550
 
 
 class Settings(MethodSettings):
@@ -21,6 +26,9 @@ class Settings(MethodSettings):
 
 
 def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
+    if model.dimension > MOST_VARIABLES:
+        raise Declined(f"OpenTURNS's NAIS has no weights in over {MOST_VARIABLES} variables.")
+
     def configure(ot: Any, event: Any) -> Any:
         algorithm = ot.NAIS(event, settings.quantile)
         algorithm.setBlockSize(settings.level_size)

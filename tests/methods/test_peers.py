@@ -27,10 +27,40 @@ def test_the_wrapped_algorithm_is_openturns_own_and_names_its_version():
     assert result_record(result)["row"]["versions"]["openturns"] == version("openturns")
 
 
+def wide(size, beta):
+    variables = {"z": {"distribution": "normal", "mean": 0, "std": 1, "size": size}}
+    return {"name": "wide", "variables": variables, "limit_state": f"{beta} - sum(z) / {size**0.5}"}
+
+
+@pytest.mark.parametrize(("size", "step"), [(2, 1.0), (3, 0.7), (2, 8.0), (201, 3.0)])
+def test_batching_the_steps_of_directional_sampling_adds_no_call(size, step):
+    result = pfbench.run("ot_directional", wide(size, 1), seed=5, step=step, max_directions=300)
+    ot.RandomGenerator.SetSeed(int(np.random.default_rng(5).integers(2**32)))
+    g = ot.PythonFunction(size, 1, lambda z: [1 - np.sum(z) / size**0.5])
+    normal = ot.RandomVector(ot.JointDistribution([ot.Normal()] * size))
+    event = ot.ThresholdEvent(ot.CompositeRandomVector(g, normal), ot.LessOrEqual(), 0.0)
+    roots = ot.SafeAndSlow()
+    roots.setStepSize(step)
+    alone = ot.DirectionalSampling(event, roots, ot.RandomDirection())
+    alone.setBlockSize(100)
+    alone.setMaximumOuterSampling(3)
+    alone.setMaximumCoefficientOfVariation(0.05)
+    alone.run()
+    assert alone.getResult().getOuterSampling() > 1  # The first block is not batched.
+    assert result.pf == pytest.approx(alone.getResult().getProbabilityEstimate())
+    assert result.n_calls == g.getEvaluationCallsNumber()
+
+
+def test_nais_is_declined_only_where_openturns_itself_breaks_down():
+    broken = pfbench.run("ot_nais", wide(550, 4), level_size=20)
+    assert broken.n_calls == 40 and "OpenTURNS stopped" in broken.message
+    declined = pfbench.run("ot_nais", wide(551, 4))
+    assert (declined.status, declined.n_calls) == ("declined", 0)
+    assert "over 550 variables" in declined.message
+
+
 def test_many_variables_go_to_openturns_as_independent_standard_normal_marginals():
-    variables = {"z": {"distribution": "normal", "mean": 0, "std": 1, "size": 225}}
-    wide = {"name": "wide", "variables": variables, "limit_state": "1 - sum(z) / 15"}
-    result = pfbench.run("ot_subset", wide, n_samples=2000)
+    result = pfbench.run("ot_subset", wide(225, 1), n_samples=2000)
     assert result.pf == pytest.approx(0.158655, rel=4 * result.cov)  # Phi(-1)
 
 

@@ -25,7 +25,7 @@ class Responses:
 
     def __init__(self, model: Evaluator) -> None:
         self._model = model
-        self._foreseen: dict[tuple[float, ...], list[float]] = {}
+        self._foreseen: dict[bytes, list[float]] = {}
         self._upcoming: Array | None = None
         self.raised: list[BaseException] = []
         self.signs: set[bool] = set()
@@ -44,16 +44,17 @@ class Responses:
     def at_point(self, point: Any) -> Any:
         if self._upcoming is not None:
             points, self._upcoming = self._upcoming, None
-            keys = map(tuple, points.tolist())
+            keys = map(np.ndarray.tobytes, points)
             self._foreseen = dict(zip(keys, self.at_sample(points).tolist(), strict=True))
-        return self._foreseen.pop(tuple(point), None) or self.at_sample([point])[0]
+        point = np.array(point)
+        return self._foreseen.pop(point.tobytes(), None) or self.at_sample([point])[0]
 
     def foresee(self, points: Array) -> None:
         """If OpenTURNS goes on, it will ask for these one by one; they then make one batch."""
         self._upcoming = points if len(points) <= self._model.remaining else None
 
 
-def failure_event(ot: Any, function: Any) -> Any:
+def _failure_event(ot: Any, function: Any) -> Any:
     """g <= 0 in standard normal space."""
     size = function.getInputDimension()
     is_large = size > _MANY_VARIABLES
@@ -71,8 +72,8 @@ def run_openturns(
 ) -> Estimate:
     """The estimate of the algorithm that `configure(ot, event)` returns.
 
-    `ot` is the package, and `event` the `failure_event`. Pf and its CoV are OpenTURNS's own, and a
-    CoV above `target_cov` has the status `budget`.
+    `ot` is the package, and `event` is g <= 0. Pf and its CoV are OpenTURNS's own, and a CoV
+    above `target_cov` has the status `budget`.
     """
     import openturns as ot
 
@@ -83,7 +84,7 @@ def run_openturns(
     threads, fault = ot.TBB.GetThreadsNumber(), ""
     ot.TBB.SetThreadsNumber(1)
     try:
-        algorithm = configure(ot, failure_event(ot, function))
+        algorithm = configure(ot, _failure_event(ot, function))
         algorithm.run()
     except (RuntimeError, TypeError, ValueError) as error:
         fault = f"OpenTURNS stopped: {error}"
