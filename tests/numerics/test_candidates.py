@@ -1,5 +1,7 @@
 """The weighted sample, the sources of candidates, the shortlist and the final estimate."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -252,3 +254,20 @@ def test_sparing_sure_points_their_deviation_keeps_the_bounds_and_the_best_point
     assert (found.pf, *found.bounds) == pytest.approx((expected.pf, *expected.bounds), rel=1e-3)
     best = [np.sort(least_u(sample))[-100:] for sample in (found, expected)]
     np.testing.assert_allclose(*best, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("dimension", "n_samples", "expected"),
+    [(2, None, 100_000), (200, None, 100_000), (2_000, None, 10_000), (2_000, 500, 500)],
+)
+def test_the_default_final_sample_is_bounded_in_many_variables(dimension, n_samples, expected):
+    sizes = []
+
+    def mean(points):
+        sizes.append(len(points))
+        return points[:, 0]
+
+    source = SubsetCandidates(dimension, np.random.default_rng(0), n_samples=n_samples)
+    found = source.estimate(SimpleNamespace(surrogate=SimpleNamespace(mean=mean)))
+    assert sizes == [expected]
+    assert found.pf == pytest.approx(0.5, abs=2 / expected**0.5)

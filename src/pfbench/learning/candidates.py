@@ -23,6 +23,9 @@ from pfbench.surrogates.protocols import Surrogate
 SHORTLIST_LENGTH = 1_500
 # Of the design, between full passes. Calls on the catalogue are those of a pass at every point.
 _PASS_GROWTH = 1.25
+# Samples a level for Pf, and a limit on their coordinates. Without that, 1,500 variables take more
+# than the 2 GB that a study's job asks for.
+_FINAL_SAMPLES, _FINAL_NUMBERS = 100_000, 20_000_000
 
 
 class Candidates(Protocol):
@@ -94,7 +97,7 @@ class SubsetCandidates:
     """The levels of a subset simulation on mean - deviations * std, which stratify the space.
 
     It has `n_candidates` samples a level. Pf comes from another simulation, on the mean, with
-    `n_samples` a level.
+    `n_samples` a level: by default 100,000, or 2e7 / d in more than d = 200 variables.
 
         SubsetCandidates(model.dimension, rng, n_candidates=5_000, n_samples=100_000)
     """
@@ -102,7 +105,7 @@ class SubsetCandidates:
     dimension: int
     rng: Generator
     n_candidates: int = 3_000
-    n_samples: int = 100_000
+    n_samples: int | None = None
     p0: float = 0.1
     sampler: SamplerName = "adaptive"
     deviations: float = Z_95
@@ -126,7 +129,7 @@ class SubsetCandidates:
             sample.surrogate.mean,
             self.dimension,
             self.rng,
-            n_samples=self.n_samples,
+            n_samples=self.n_samples or min(_FINAL_SAMPLES, _FINAL_NUMBERS // self.dimension),
             p0=self.p0,
             sampler=self.sampler,
             keep_points=False,
