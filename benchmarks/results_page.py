@@ -22,6 +22,7 @@ from pfbench.study.tables import PERCENT, SHARE, converged
 from pfbench.study.views import selected
 
 CHECKOUT = Path(__file__).parents[1]
+ANALYTIC_ROTATED = [f"{name} (rotated)" for name in ANALYTIC]
 BLOCK = re.compile(r"(<!-- archive: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 # A nominal 95 % leaves room for a few runs at the budget; the second is one run in 200.
 LEAST_HELD, MOST_WRONG = 0.9, 0.005
@@ -76,44 +77,45 @@ class Tables:
             cost=rows.expected_component_calls.where(is_dependable(rows), np.inf),
         ).reset_index()
 
-    def shared(self, methods: Sequence[str], problems: Sequence[str]) -> pd.DataFrame:
-        """The cases on those of the problems that have every method, lest a gap flatter one."""
+    def among(self, methods: Sequence[str], problems: Sequence[str]) -> pd.DataFrame:
+        """Every method's case on every problem. A gap is an error, since it would flatter one."""
         own = self.cases[self.cases.method.isin(methods) & self.cases.problem.isin(problems)]
-        return own[own.groupby("problem").method.transform("size") == len(methods)]
+        if len(own) < len(methods) * len(problems):
+            raise SystemExit("The archive lacks cases: see python -m benchmarks.archive_parts.")
+        return own
 
     @cached_property
     def contested(self) -> pd.DataFrame:
-        return pd.concat([self.shared(METHODS, ANALYTIC), self.shared(ON_ALL_PROBLEMS, HARDER)])
+        return pd.concat([self.among(METHODS, ANALYTIC), self.among(ON_ALL_PROBLEMS, HARDER)])
 
     def headline(self) -> str:
-        rotated, rivals = [f"{name} (rotated)" for name in ANALYTIC], names(ROTATED[1:])
+        rivals = names(ROTATED[1:])
         groups = [
             ("Analytic", f"the other {len(METHODS) - 1}", METHODS, ANALYTIC),
             ("Analytic", rivals, ROTATED, ANALYTIC),
-            ("Analytic, rotated", rivals, ROTATED, rotated),
+            ("Analytic, rotated", rivals, ROTATED, ANALYTIC_ROTATED),
             ("Harder", f"{len(ON_ALL_PROBLEMS) - 1} others", ON_ALL_PROBLEMS, HARDER),
         ]
         rows = []
         for name, others, methods, problems in groups:
-            own = self.shared(methods, problems)
-            if own.problem.nunique() == len(problems):  # the slow ones that lack are the hard ones
-                auto = own[own.method == "auto"].set_index("problem")
-                best = own[own.method != "auto"].groupby("problem")[["cost", "settled"]].min()
-                solved = (np.isfinite(each.cost).sum() for each in (auto, best))
-                ratios = (geometric_mean(auto[key] / best[key]) for key in ("cost", "settled"))
-                rows.append(
-                    [
-                        *(name, others, len(problems), "{}; {}".format(*solved)),
-                        (auto.cost < best.cost[auto.index]).sum(),
-                        *(shown(ratio, "{:.2f}".format) for ratio in ratios),
-                    ]
-                )
+            own = self.among(methods, problems)
+            auto = own[own.method == "auto"].set_index("problem")
+            best = own[own.method != "auto"].groupby("problem")[["cost", "settled"]].min()
+            solved = (np.isfinite(each.cost).sum() for each in (auto, best))
+            ratios = (geometric_mean(auto[key] / best[key]) for key in ("cost", "settled"))
+            rows.append(
+                [
+                    *(name, others, len(problems), "{}; {}".format(*solved)),
+                    (auto.cost < best.cost[auto.index]).sum(),
+                    *(shown(ratio, "{:.2f}".format) for ratio in ratios),
+                ]
+            )
         headings = ["Problems", "Best of", "Count", "Solved by `auto`; by the best"]
         headings += ["`auto` is cheaper on", "Its calls over the best's", "The same, to settle"]
         return table(headings, rows, 2)
 
     def methods(self, methods: Sequence[str] = METHODS, problems: Sequence[str] = ANALYTIC) -> str:
-        cases, rows = self.shared(methods, problems), []
+        cases, rows = self.among(methods, problems), []
         cases = cases.assign(ratio=cases.cost / cases.groupby("problem").cost.transform("min"))
         for method, own in cases.groupby("method"):
             solved = own[np.isfinite(own.cost)]
@@ -192,25 +194,24 @@ class Tables:
         own = self.cases[self.cases.method == "auto"].set_index("problem")
         groups = {
             "The analytic problems": ANALYTIC,
-            "The same, rotated": [f"{name} (rotated)" for name in ANALYTIC],
+            "The same, rotated": ANALYTIC_ROTATED,
             **{name: [name] for name in HARDER},
         }
         rows = []
         for label, problems in groups.items():
-            if set(problems) <= set(own.index):
-                cases = own.loc[problems]
-                rows.append(
-                    [
-                        *(label, converged(cases[["n_converged", "n_runs"]].sum())),
-                        shown(cases.n_calls_mean.median()),
-                        shown(cases.rms_rel_error.median(), PERCENT),
-                        "over 100 %"
-                        if (width := cases.half_width_median.median()) > 1
-                        else shown(width, PERCENT),
-                        shown(cases.coverage.mean(), PERCENT),
-                        f"{cases.n_misleading.sum():.0f}",
-                    ]
-                )
+            cases = own.loc[problems]
+            rows.append(
+                [
+                    *(label, converged(cases[["n_converged", "n_runs"]].sum())),
+                    shown(cases.n_calls_mean.median()),
+                    shown(cases.rms_rel_error.median(), PERCENT),
+                    "over 100 %"
+                    if (width := cases.half_width_median.median()) > 1
+                    else shown(width, PERCENT),
+                    shown(cases.coverage.mean(), PERCENT),
+                    f"{cases.n_misleading.sum():.0f}",
+                ]
+            )
         headings = ["Problem", "Converged", "Calls", "RMS error", "Half-width", "Interval holds"]
         return table([*headings, "Confidently wrong"], rows)
 

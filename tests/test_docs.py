@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 import pfbench
-from benchmarks import results_page
+from benchmarks import archive_parts, results_page
 from pfbench.method import method_files
 
 CHECKOUT = Path(__file__).parents[1]
@@ -34,6 +34,16 @@ def test_every_method_has_a_page():
         page.read_text().partition("\n")[0] for page in CHECKOUT.glob("docs/methods/*")
     )
     assert all(f"`{name}`" in titles for name in method_files(CHECKOUT / "methods"))
+
+
+def test_the_archive_has_the_promised_repetitions_and_no_error():
+    """Outdated cases pass, so that a method's new revision can land before it is recomputed."""
+    runs = pfbench.load_archive().runs
+    counts = runs.groupby(["method", "problem"]).size()
+    sampled = ["auto", *archive_parts.WITHOUT_SURROGATE]
+    assert counts.min() >= 20
+    assert counts.loc[sampled, archive_parts.ANALYTIC].min() >= 100
+    assert not (runs.status == "error").any()
 
 
 def test_the_generated_tables_are_the_archives():
