@@ -42,11 +42,15 @@ def timed(checkout: Path, case: list[object], folder: Path) -> list[float]:
     return json.loads(subprocess.check_output(command, env=environment, cwd=folder))
 
 
-def main(commit: str, folder: Path) -> None:
-    (release := folder / "release").mkdir()
+def unpacked(commit: str, folder: Path) -> Path:
+    (release := folder / commit).mkdir(exist_ok=True)
     packed = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
     subprocess.run(["tar", "-x"], input=packed, cwd=release, check=True)
-    ratios = []
+    return release
+
+
+def main(commit: str, folder: Path) -> None:
+    release, ratios = unpacked(commit, folder), []
     for method, name, seeds in CASES:
         problem = yaml.safe_load((ROOT / "problems" / f"{name}.yaml").read_text())
         known = (release / "problems" / f"{name}.yaml").exists()
