@@ -91,7 +91,7 @@ def design(
         sizing = Sizing(model, target, settings.tolerance, settings.batch, rng)
         found = sizing.estimate()
         at = found.details["at"]
-        if model.failed.count and model.on_error == "skip":
+        if model.failed.count and model.may_skip:
             found = _unsupported(found, "No design value can rest on calls that were left out.")
         if model.inputs.stepped:
             # A state's probability may depend on the parameter, so it counts at the value found.

@@ -228,7 +228,7 @@ class Evaluator:
             responses = respond(physical, source, excused)
         self._rehearsals.share(points, responses)
         responses = self._signed(responses, component)
-        self.states.note(physical, responses, component, nan_fails=self.on_error == "failure")
+        self.states.note(physical, responses, component, nan_fails=self.failed.are_failures)
         self.failed.settle(responses, self.first_error)
         if self._batches is not None:
             lone = self.system.names[component] if self.system and component is not None else ""
@@ -254,7 +254,7 @@ class Evaluator:
 
     def _responses(self, physical: Array, component: int | None, excused: Array) -> Array:
         """If any call may fail, they go one by one, so that an exception loses no other."""
-        stops = self.on_error == "stop"
+        stops = not self.failed.are_expected
         if stops and not excused.any():
             return self._finite(physical, self._model(physical, component))
         responses = np.full((len(physical), self._width if component is None else 1), np.nan)
@@ -271,7 +271,7 @@ class Evaluator:
     def _one_call(self, point: Array, component: int | None) -> Array:
         """`on_error` covers the function alone, and not a limit state made of its outputs."""
         model = self._model
-        if self.on_error == "stop" or not isinstance(model, PythonModel):
+        if not self.failed.are_expected or not isinstance(model, PythonModel):
             return model(point, component)
         values = np.array([model.call(point[0].tolist(), component)])
         return model.limit_states(point, values, component) if model.limit_states else values

@@ -6,6 +6,7 @@ import numpy as np
 
 from pfbench.arrays import Array
 from pfbench.errors import ModelError
+from pfbench.evaluation.observations import CallStatus
 
 _HOPELESS = 20  # failed calls without one response
 _FATES = {
@@ -20,9 +21,20 @@ class FailedCalls:
 
     def __init__(self, on_error: str, are_logged: bool) -> None:
         self.on_error, self._are_logged = on_error, are_logged
-        self.stands_in = on_error == "failure"  # Otherwise a failed call keeps its NaN.
+        self.status = CallStatus.FAILED if on_error == "failure" else CallStatus.SKIPPED
+        self.are_expected = on_error != "stop"
+        self.stands_in = self.are_failures  # Otherwise a failed call keeps its NaN.
         self.count = self._n_answered = 0
         self._typical_size = 0.0
+
+    @property
+    def are_failures(self) -> bool:
+        """Whether a failed call means that the structure fails."""
+        return self.status == CallStatus.FAILED
+
+    def statuses(self, outputs: Array) -> Array:
+        """The `CallStatus` of each row."""
+        return np.where(np.isnan(outputs).any(axis=1), self.status, CallStatus.OK)
 
     def settle(self, responses: Array, first_error: str) -> None:
         """Take in a batch, whose failed calls are rows of NaN, and replace these in place."""

@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 from pfbench.arrays import Array
 from pfbench.errors import BudgetExhausted, InputError, ModelError
 from pfbench.evaluation.evaluator import Evaluator
+from pfbench.evaluation.observations import CallStatus, Observations
 from pfbench.inputs.joint import Inputs
 from pfbench.inputs.steps import covering_states
 from pfbench.learning.calibration import Calibration
@@ -27,7 +28,7 @@ class Design:
     It holds the system's response, or with `component` that component's alone. `outputs` has a
     column per component that the calls gave. No point is evaluated twice, a batch is cut to the
     budget that remains, and the points of calls without a response go to `failed_calls`.
-    `points` has shape (n, d) and `responses` (n,).
+    `points` has shape (n, d) and `responses` (n,). `observations` is the table of all the calls.
 
         design = Design(model)
         design.start(latin_hypercube(20, model.inputs, rng))
@@ -38,15 +39,26 @@ class Design:
         model.keep_design()
         self.model, self._component = model, component
         model.test_known()
-        self.points, known = model.known
-        self.raw_outputs = known if component is None else known[:, [component]]
-        self._tried = {point.tobytes() for point in self.points}
-        self._first_coordinates = self.points[:, 0]
-        answered = ~np.isnan(self.raw_outputs).any(axis=1)
-        self.failed_calls = self.points[~answered]
-        self.points, self.raw_outputs = self.points[answered], self.raw_outputs[answered]
-        rows = rows_that_matter(self.points, self.responses)
-        self.points, self.raw_outputs = self.points[rows], self.raw_outputs[rows]
+        points, known = model.known
+        # A known point that no surrogate needs is left out, but is still not paid for again.
+        self._known = self.observations = self._table(
+            points, known if component is None else known[:, [component]]
+        )
+        kept = self._known.status != CallStatus.OK
+        kept[np.flatnonzero(~kept)[rows_that_matter(self.points, self.responses)]] = True
+        self.observations = self._known[kept]
+
+    @property
+    def points(self) -> Array:
+        return self.observations.answered.points
+
+    @property
+    def raw_outputs(self) -> Array:
+        return self.observations.answered.outputs
+
+    @property
+    def failed_calls(self) -> Array:
+        return self.observations.points[self.observations.status != CallStatus.OK]
 
     def __len__(self) -> int:
         return len(self.points)
@@ -63,21 +75,19 @@ class Design:
 
     @property
     def responses(self) -> Array:
-        return self.model.combine(self.outputs) if self._component is None else self.outputs[:, 0]
+        return self.observations.combine(self.outputs)
 
     def is_new(self, point: Array) -> bool:
-        return point.tobytes() not in self._tried
+        return bool(self.are_new(point[None])[0])
 
     def are_new(self, points: Array) -> Array:
-        """`is_new` for each row. Only those with a familiar first coordinate are looked up."""
-        new = ~np.isin(points[:, 0], self._first_coordinates)
-        new[~new] = [self.is_new(point) for point in points[~new]]
-        return new
+        """`is_new` for each row."""
+        new = self.observations.are_new(points)
+        return new & self._known.are_new(points) if len(self._known) else new
 
     def responses_at(self, points: Array) -> Array:
         """NaN at a point that the design does not hold, such as that of a call left out."""
-        known = dict(zip(map(np.ndarray.tobytes, self.points), self.responses, strict=True))
-        return np.array([known.get(point.tobytes(), np.nan) for point in points])
+        return np.append(self.responses, np.nan)[self.observations.answered.rows_of(points)]
 
     def start(self, points: Array) -> None:
         """Evaluate an initial design, less as many points as are already known."""
@@ -95,7 +105,10 @@ class Design:
 
     def add(self, points: Array) -> int:
         """Evaluate the new points among these as one batch, and return how many there were."""
-        fresh = {point.tobytes(): point for point in np.atleast_2d(points) if self.is_new(point)}
+        points = np.atleast_2d(np.asarray(points, dtype=float))
+        if not points.size:
+            return 0
+        fresh = {point.tobytes(): point for point in points[self.are_new(points)]}
         batch = self.model.affordable(np.array(list(fresh.values())))
         if not len(batch):
             return 0
@@ -103,18 +116,24 @@ class Design:
             outputs = self.model.components(batch)
         else:
             outputs = self.model.component(batch, self._component)[:, None]
-        self._tried.update(point.tobytes() for point in batch)
-        self._first_coordinates = np.append(self._first_coordinates, batch[:, 0])
-        answered = ~np.isnan(outputs).any(axis=1)
-        self.failed_calls = np.vstack([self.failed_calls, batch[~answered]])
-        self.points = np.vstack([self.points, batch[answered]])
-        self.raw_outputs = np.vstack([self.raw_outputs, outputs[answered]])
+        self.observations = self.observations.joined(self._table(batch, outputs))
         return len(batch)
+
+    def _table(self, points: Array, outputs: Array) -> Observations:
+        system, status = self.model.system, self.model.failed.statuses(outputs)
+        names = tuple(system.names) if system else ("g",)
+        if system and self._component is None:
+            return Observations(points, outputs, status, names, system)
+        return Observations(points, outputs, status, (names[self._component or 0],), only_column)
+
+
+def only_column(values: Array) -> Array:
+    return values[..., 0]
 
 
 def breakdowns(design: Design) -> Array:
     """The points of the failed calls that count as failures of the structure."""
-    return design.failed_calls if design.model.on_error == "failure" else design.points[:0]
+    return design.observations.breakdowns
 
 
 def failure_seen(design: Design) -> bool:
@@ -138,6 +157,10 @@ class Learner:
 
     def __len__(self) -> int:
         return len(self.design)
+
+    @property
+    def observations(self) -> Observations:
+        return self.design.observations
 
     @property
     def surrogate(self) -> Surrogate:

@@ -8,15 +8,11 @@ import numpy as np
 
 from pfbench.arrays import Array
 from pfbench.evaluation.evaluator import Evaluator
-from pfbench.learning.design import Design, Learner
+from pfbench.learning.design import Design, Learner, only_column
 from pfbench.surrogates.protocols import Fitter, Surrogate, tracked
 
 # From the components' responses, along the last axis, to the system's.
 Composition: TypeAlias = Callable[[Array], Array]
-
-
-def only_column(values: Array) -> Array:
-    return values[..., 0]
 
 
 @dataclass(frozen=True, eq=False)
