@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from pfbench.study.archive import Archive
+from pfbench.study.archive import archives_at
 from pfbench.study.archived_runs import baseline_tables
 from pfbench.study.budgets import thinned
 from pfbench.study.datasets import Dataset, write_table
@@ -61,7 +61,7 @@ def aggregate(store: Store, plan: Plan) -> None:
 
 def _tables_of(store: Store, plan: Plan) -> Iterator[RunTables]:
     """Each case's runs in order: from the archive, from this plan's jobs, or from the cache."""
-    archive, blocks = Archive(plan.archive), defaultdict(list)
+    archive, blocks = archives_at(plan.archive)[0], defaultdict(list)
     for block in plan.blocks:
         blocks[block.case].append(block)
     for index, case in enumerate(plan.info["cases"]):

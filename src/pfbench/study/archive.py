@@ -124,6 +124,11 @@ class Archive:
         return passed_over
 
 
+def archives_at(folders: str | list[str]) -> list[Archive]:
+    """A plan's archives. An earlier release's plan has a single one."""
+    return [Archive(folder) for folder in ([folders] if isinstance(folders, str) else folders)]
+
+
 def _merged(old: ArchivedCase, new: ArchivedCase) -> ArchivedCase:
     """A case never mixes two revisions of its method."""
     rows = old.rows if old.revision == new.revision and len(old.rows) > len(new.rows) else new.rows

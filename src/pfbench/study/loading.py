@@ -20,7 +20,7 @@ from pfbench.problems.problem import Problem
 from pfbench.problems.tags import tagged, with_tags_expanded
 from pfbench.resources import bundled
 from pfbench.runner import with_batch_size
-from pfbench.study.archive import Archive
+from pfbench.study.archive import Archive, ArchivedCase
 from pfbench.study.names import require_known, require_valid_math
 from pfbench.study.schema import MethodEntry, Published, StudySpec, SuiteEntry
 from pfbench.suites.selection import suite
@@ -41,6 +41,7 @@ class Case:
     settings: dict[str, Any]
     published: Published | None
     baseline: bool
+    shared: ArchivedCase | None = None
 
     @property
     def changed_settings(self) -> dict[str, Any] | None:
@@ -65,6 +66,10 @@ class Study:
     methods: list[str]
     cases: list[Case]
     archive: Archive
+
+    @property
+    def archives(self) -> list[Archive]:
+        return [self.archive]
 
     @property
     def control(self) -> str | None:

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pfbench.errors import InputError
-from pfbench.study.archive import Archive, ArchivedCase
+from pfbench.study.archive import Archive, ArchivedCase, archives_at
 from pfbench.study.archived_runs import archive_rows, baseline_tables
 from pfbench.study.budgets import THIN_COLUMNS
 from pfbench.study.console import say
@@ -134,7 +134,7 @@ def _from_cache(store: Store) -> tuple[dict[str, Any], _Reader]:
         plan = store.read_plan()
     except (KeyError, TypeError, json.JSONDecodeError):
         raise InputError(f"{store.folder}: its plan cannot be read. Run the study again.") from None
-    archive = Archive(plan.archive)
+    archive = archives_at(plan.archive)[0]
 
     def read(index: int) -> tuple[pa.Table, pa.Table] | None:
         case = plan.info["cases"][index]
