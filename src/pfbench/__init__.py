@@ -7,7 +7,14 @@ line starts without NumPy.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from pfbench.errors import BudgetExhausted, Declined, InputError, ModelError, PfbenchError
+from pfbench.errors import (
+    BudgetExhausted,
+    Declined,
+    InputError,
+    MethodError,
+    ModelError,
+    PfbenchError,
+)
 
 if TYPE_CHECKING:
     from pfbench.ask_tell import AskTell
@@ -32,6 +39,7 @@ __all__ = [
     "Estimate",
     "Evaluator",
     "InputError",
+    "MethodError",
     "MethodSettings",
     "ModelError",
     "PfbenchError",

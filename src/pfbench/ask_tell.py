@@ -14,7 +14,7 @@ from pfbench.errors import InputError, ModelError
 from pfbench.evaluation.known import Known, as_rows
 from pfbench.evaluation.log import point_id, told_record
 from pfbench.evaluation.logged import LoggedModel, Points
-from pfbench.method import EstimateFunction, Method, load_method
+from pfbench.method import MethodLike, load_method
 from pfbench.problems.loading import load_problem
 from pfbench.problems.problem import Problem
 from pfbench.result import Result
@@ -49,7 +49,7 @@ class AskTell:
 
     def __init__(
         self,
-        method: str | Path | Method | EstimateFunction,
+        method: MethodLike,
         problem: str | Path | Mapping[str, Any] | Problem,
         seed: int = 0,
         *,

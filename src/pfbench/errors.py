@@ -13,6 +13,10 @@ class ModelError(PfbenchError, RuntimeError):
     """The model gave no usable response. The message names the input point."""
 
 
+class MethodError(PfbenchError, RuntimeError):
+    """A method's command crashed, hung or broke the protocol. The message says how."""
+
+
 class Declined(PfbenchError):
     """Raised by a method, with the reason, when it cannot handle the problem."""
 

@@ -27,7 +27,7 @@ from pfbench.evaluation.known import Known, is_log, load_known
 from pfbench.evaluation.logged import LoggedModel
 from pfbench.evaluation.rehearsals import Rehearsals
 from pfbench.evaluation.reuse import with_logged
-from pfbench.method import EstimateFunction, Method, MethodSettings, load_method
+from pfbench.method import Method, MethodLike, MethodSettings, load_method
 from pfbench.models.fingerprints import file_fingerprint, fingerprint
 from pfbench.problems.loading import load_problem
 from pfbench.problems.problem import Problem
@@ -41,7 +41,7 @@ _logger = logging.getLogger("pfbench")
 
 
 def run(
-    method: str | Path | Method | EstimateFunction,
+    method: MethodLike,
     problem: str | Path | Mapping[str, Any] | Problem,
     seed: int = 0,
     *,
@@ -56,7 +56,8 @@ def run(
 ) -> Result:
     """Estimate the problem's failure probability. Other keywords are the method's settings.
 
-    `method` is a name, a file, or a function `estimate(model, settings, rng)`.
+    `method` is a name, a file, a function `estimate(model, settings, rng)`, or a command's keys,
+    as in `{"command": ["Rscript", "method.R"], "settings": {"pool": 10000}}`.
     A costly model's evaluations are logged in the folder `log`, by default pfbench_logs beside
     the problem's file, and those found there are not paid for again. `known` hands existing
     evaluations to surrogate methods: a CSV file, or a pair of physical points and responses.
@@ -136,6 +137,8 @@ def with_batch_size(method: Method, problem: Problem, given: Mapping[str, Any]) 
 def _run_name(method: Method, problem: Problem, seed: int, settings: MethodSettings) -> str:
     """Changes with all that could make the run ask for other points. The budget cannot."""
     code = file_fingerprint(method.path) if method.path.is_file() else method.name
+    if command := method.command:
+        code = fingerprint(code, command.identity, sorted(map(file_fingerprint, command.sources())))
     releases = [version(package) for package in ("pfbench", "numpy", "scipy")]
     values = settings.model_dump(mode="json", exclude={"max_calls"})
     return fingerprint(code, releases, problem.fingerprint, seed, values)

@@ -22,7 +22,10 @@ def add_problem_options(parser: ArgumentParser) -> None:
 
 def add_method_options(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--method", default="auto", metavar="NAME", help="a name or a .py file (default: auto)"
+        "--method",
+        default="auto",
+        metavar="NAME",
+        help="a name, a .py file, or a command's .yaml file (default: auto)",
     )
     parser.add_argument(
         "--known", type=Path, metavar="FILE", help="evaluations to start from: CSV, or a log"

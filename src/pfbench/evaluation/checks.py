@@ -22,7 +22,7 @@ def checked_estimate(estimate: object, method_file: Path) -> Estimate:
             f"{method_file}: estimate() returned {reprlib.repr(estimate)}. "
             "Return pfbench.Estimate(pf, status)."
         )
-    if fault := _fault(estimate):
+    if fault := estimate_fault(estimate):
         raise InputError(f"{method_file}: in the Estimate, {fault}.")
     try:
         details = json.loads(json.dumps(dict(estimate.details), default=_plain))
@@ -35,7 +35,8 @@ def checked_estimate(estimate: object, method_file: Path) -> Estimate:
     return replace(estimate, details=details)
 
 
-def _fault(estimate: Estimate) -> str | None:
+def estimate_fault(estimate: Estimate) -> str | None:
+    """What is wrong with its fields, if anything."""
     pf, cov, interval = estimate.pf, estimate.cov, estimate.interval
     if estimate.status not in get_args(Status):
         return f"status should be one of {', '.join(get_args(Status))}, not {estimate.status!r}"

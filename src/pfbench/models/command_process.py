@@ -64,8 +64,11 @@ class ProcessGroup:
         with suppress(ProcessLookupError, PermissionError):  # macOS raises the latter for zombies.
             os.killpg(self.id, number)
 
-    def close(self) -> None:
+    def kill(self) -> None:
         self.signal(signal.SIGKILL)
+
+    def close(self) -> None:
+        self.kill()
         os.close(self._questions)
         os.close(self._answers)
         self._watchdog.wait()
@@ -98,7 +101,7 @@ def run_program(
         try:
             status = _wait(process, timeout, cancelled)
         finally:
-            _end(process, group)
+            end_process(process, group)
         if status is None:
             return Ending(f"it ran past the timeout of {timeout:g} s", signalled=False)
         signalled = is_signal_status(status) or group.was_signalled()
@@ -133,7 +136,7 @@ def _wait(
     return None
 
 
-def _end(process: subprocess.Popen[bytes], group: ProcessGroup) -> None:
+def end_process(process: subprocess.Popen[bytes], group: ProcessGroup) -> None:
     """Ask first, so that a solver can give back its licence."""
     if process.poll() is not None:
         return

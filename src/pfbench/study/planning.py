@@ -20,7 +20,7 @@ from pfbench.problems.problem import Problem
 from pfbench.study.instances import TUNING_SEEDS
 from pfbench.study.loading import Case, Study
 from pfbench.study.schema import StudySpec
-from pfbench.study.sources import digest_of, method_sources
+from pfbench.study.sources import digest_of, sources_of
 from pfbench.study.store import FORMAT_VERSION, Block, Plan, Store, Task
 
 MAX_JOBS = 1000
@@ -65,20 +65,22 @@ def _tasks(study: Study, folder: Path) -> tuple[list[str], dict[str, Task]]:
     keys, tasks = [], {}
     instances = [study.spec.instances, digest_of(_INSTANCE_SOURCES)]
     for case in study.cases:
-        variant = _hash([str(case.method.path), case.settings])
+        method, command = case.method.entry or str(case.method.path), case.method.command
+        variant = _hash([method, case.settings])
         if variant not in sources:
-            files = method_sources(case.method.path, case.settings, methods, folder)
+            files = sources_of(case.method, case.settings, methods, folder)
             sources[variant] = [str(file) for file in files], digest_of(files)
         paths, digest = sources[variant]
         fingerprint = case.problem.fingerprint
         identity = [FORMAT_VERSION, case.method.name, digest, case.settings, fingerprint]
+        identity += command.identity if command else []
         with suppress(InputError):  # An archived baseline's package need not be installed.
             identity += case.method.versions().items()
         varies = study.spec.instances != "fixed" or case.problem.instance is not None
         key = _hash(identity + instances * varies)
         keys.append(key)
         tasks[key] = Task(
-            str(case.method.path),
+            method,
             case.problem_entry,
             fingerprint,
             case.given_settings,

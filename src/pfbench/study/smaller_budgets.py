@@ -26,13 +26,18 @@ _MESSAGE = "An archived run, as it would have ended with this max_calls."
 def run_with_budgets(
     method: Method, problem: Problem, seed: int, log: Path, settings: Mapping[str, Any]
 ) -> tuple[Result, str | None]:
-    """As `pfbench.run`, with the text of `at_budgets`. A method without a design has none."""
+    """As `pfbench.run`, with the text of `at_budgets`. A method without a design has none.
+
+    Nor has a command, since a fork copies this process and not the command's.
+    """
     from pfbench.evaluation.logged import LoggedModel
     from pfbench.evaluation.rehearsals import Rehearsals
     from pfbench.runner import execute, prepare
 
     logged = LoggedModel(problem, log) if problem.model.costly else None
     start = prepare(method, problem, seed, settings, logged, None, None, None)
+    if method.command:
+        return execute(start, None), None
     rehearsals, outcome = Rehearsals(RECORDED), {"status": "error"}
     try:
         result = execute(start, None, rehearsals)

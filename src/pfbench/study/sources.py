@@ -9,14 +9,29 @@ import re
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pfbench.files.imports import imports_of, source_files
+
+if TYPE_CHECKING:
+    from pfbench.method import Method
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A design is no method's, and findings are computed from a finished result, on demand.
 _NOT_NUMERICAL = ("study.", "report.", "cli.", "sizing.", "assessment.findings.")
 _RUNS_OTHER_METHODS = re.compile(rb"\b(load_method|import_file|run)\(")
+
+
+def sources_of(
+    method: Method, settings: dict[str, Any], methods: dict[str, Path], folder: Path
+) -> list[Path]:
+    """As `method_sources`. A command adds its own files, scripts in settings, and the clients."""
+    if not (command := method.command):
+        return method_sources(method.path, settings, methods, folder)
+    has_code = method.entry is None and method.path.suffix == ".py"
+    files = method_sources(method.path if has_code else _PACKAGE / "runner.py", {}, methods, folder)
+    clients = sorted((_PACKAGE / "command_methods" / "clients").glob("*.*"))
+    return list(dict.fromkeys([*files, *command.sources(_strings(settings)), *clients]))
 
 
 def method_sources(

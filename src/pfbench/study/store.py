@@ -31,7 +31,7 @@ _RESULT_FILES = (
 class Task:
     """All that a job needs to repeat one method on one problem."""
 
-    method: str
+    method: str | dict[str, Any]
     problem: str | dict[str, Any]
     fingerprint: str
     settings: dict[str, Any]

@@ -1,0 +1,1 @@
+"""A method as a command: a program in any language that talks in lines of JSON."""
