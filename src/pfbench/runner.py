@@ -205,7 +205,7 @@ def _verdict(estimate: Estimate, model: Evaluator, target_beta: float | None) ->
         return None
     found = verdict(estimate.interval, estimate.status, target_beta)
     # Calls that were left out may be just those that would have failed.
-    is_blind = model.failed.count > 0 and model.on_error != "failure"
+    is_blind = model.failed.count > 0 and not model.failed.are_failures
     return "undecided" if found == "meets" and is_blind else found
 
 
@@ -246,7 +246,7 @@ def _with_accounts(estimate: Estimate, model: Evaluator, logged: LoggedModel | N
         details["log"] = str(logged.log.path)
         details["n_replayed"] = logged.n_replayed
         details["n_retries"] = logged.n_retries
-    if logged or model.on_error != "stop" or model.failed.count:
+    if logged or model.failed.are_expected or model.failed.count:
         details["n_failed_calls"] = model.failed.count
     notes += [model.failed.note(model.n_calls), *model.inputs.notes]
     return replace(estimate, details=details, message=" ".join(filter(None, notes)))

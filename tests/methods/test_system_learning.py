@@ -12,7 +12,7 @@ import pfbench
 from pfbench.learning.systems import SystemSurrogate
 from pfbench.papers.parisi2022 import system_deviation_number, total_sobol_indices
 from pfbench.problems.system import System
-from pfbench.study.planning import first_seed
+from pfbench.study.description import first_seed
 
 SERIES = System("series", ["a", "b"])
 NESTED = System("min(a, max(b, c))", ["a", "b", "c"])

@@ -10,8 +10,8 @@ from study_support import add_method, computed, problem, run_steps
 import pfbench
 from pfbench.inputs.rotation import RotatedInputs, random_rotation
 from pfbench.method import load_method
+from pfbench.study.description import first_seed
 from pfbench.study.instances import rotated
-from pfbench.study.planning import first_seed
 
 LOGNORMAL = {"distribution": "lognormal", "mu": 0, "sigma": 0.5}
 NORMAL = {"distribution": "normal", "mean": 0, "std": 1}

@@ -28,8 +28,8 @@ from study_support import (
 import pfbench
 from pfbench.cli.main import main
 from pfbench.cli.snakemake_process import run_snakemake
+from pfbench.study.description import first_seed
 from pfbench.study.interpreter import job_command
-from pfbench.study.planning import first_seed
 
 TABLES_ONLY = ("--until", "aggregate")
 SNAKEFILE = ("--snakefile", CHECKOUT / "Snakefile")

@@ -106,7 +106,9 @@ class Channel:
 
     def log(self, text: bytes, stream: int | None = None) -> None:
         """Pass on output that is no message to standard error, which is a job's log in a study."""
-        if not text.strip(b"\r\n") and len(text) <= 2:  # A client may start a message on a new line.
+        if (
+            not text.strip(b"\r\n") and len(text) <= 2
+        ):  # A client may start a message on a new line.
             self._n_chatter += len(text)
             return
         stream = self._output if stream is None else stream

@@ -40,7 +40,7 @@ _VARIABLES = {
 
 @dataclass(frozen=True)
 class Command:
-    """A method's `estimate` that runs `words` in `folder`. `files` are further ones that it reads."""
+    """A method's `estimate` that runs `words` in `folder`. `files` are others that it reads."""
 
     name: str
     words: tuple[str, ...]

@@ -60,7 +60,9 @@ def parsed(line: bytes) -> tuple[str, dict[str, Any]] | None:
         )
     if kind != "evaluate":
         if len(line) > _LONGEST_NOTE:
-            raise Fault(f"it sent a {kind} of over {_LONGEST_NOTE >> 20} MB. Leave out the samples.")
+            raise Fault(
+                f"it sent a {kind} of over {_LONGEST_NOTE >> 20} MB. Leave out the samples."
+            )
         # Half of a surrogate pair is valid JSON, but no table can store it.
         message = json.loads(json.dumps(message, ensure_ascii=False).encode(errors="replace"))
     return kind, message

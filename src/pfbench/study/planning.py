@@ -16,10 +16,8 @@ from uuid import uuid4
 from pfbench.errors import InputError
 from pfbench.method import method_files
 from pfbench.problems.models import ExpressionModel
-from pfbench.problems.problem import Problem
-from pfbench.study.instances import TUNING_SEEDS
+from pfbench.study.description import described, to_compute
 from pfbench.study.loading import Case, Study
-from pfbench.study.schema import StudySpec
 from pfbench.study.sources import digest_of, sources_of
 from pfbench.study.store import FORMAT_VERSION, Block, Plan, Store, Task
 
@@ -31,16 +29,11 @@ _INSTANCE_SOURCES = (
 )
 
 
-def first_seed(study_seed: int, problem: str, tuning: bool = False) -> int:
-    """The seed of repetition 0; the others follow it. Methods share it, which pairs their runs."""
-    return int(_hash([study_seed, problem]), 16) % 10**9 + TUNING_SEEDS * tuning
-
-
 def make_plan(study: Study, store: Store, slots: int, command: str, cluster: bool = False) -> Plan:
     """The plan for `slots` jobs at a time. If nothing is new, it is the one already stored."""
-    folder, info = study.path.resolve().parent, _info(study, command)
+    folder, info = study.path.resolve().parent, described(study, command)
     keys, tasks = _tasks(study, folder)
-    archive = str(study.archive.folder)
+    archive = [str(each.folder) for each in study.archives]
     plan = Plan(uuid4().hex[:8], str(folder), archive, info, keys, tasks, [])
     if blocks := _blocks(study, plan, store, slots, cluster):
         return replace(plan, blocks=blocks)
@@ -65,6 +58,9 @@ def _tasks(study: Study, folder: Path) -> tuple[list[str], dict[str, Task]]:
     keys, tasks = [], {}
     instances = [study.spec.instances, digest_of(_INSTANCE_SOURCES)]
     for case in study.cases:
+        if case.shared:  # Its runs are all archived, and its code is not here.
+            keys.append("shared")
+            continue
         method, command = case.method.entry or str(case.method.path), case.method.command
         variant = _hash([method, case.settings])
         if variant not in sources:
@@ -117,7 +113,7 @@ def _pending(plan: Plan, store: Store) -> dict[int, list[int]]:
     """The repetitions to compute, by case. Two labels for one task share their runs."""
     taken, pending = {key: store.seeds(key) for key in plan.tasks}, {}
     for index, (case, key) in enumerate(zip(plan.info["cases"], plan.keys, strict=True)):
-        wanted = range(case["n_archived"], plan.info["repetitions"])
+        wanted = to_compute(case, plan.info)
         if missing := [each for each in wanted if plan.seed(index, each) not in taken[key]]:
             pending[index] = missing
             taken[key].update(plan.seed(index, each) for each in missing)
@@ -141,58 +137,3 @@ def _as_folders(names: Iterable[str]) -> dict[str, str]:
         repeated = stem.lower() in map(str.lower, folders.values())
         folders[name] = f"{stem}-{len(folders)}" if repeated else stem
     return folders
-
-
-def _info(study: Study, command: str) -> dict[str, Any]:
-    spec = study.spec
-    copied = ("description", "seed", "repetitions", "max_calls", "instances", "tolerance")
-    info = {"format_version": FORMAT_VERSION, "name": study.name, "command": command}
-    info |= {key: getattr(spec, key) for key in (*copied, "tuning", "display_names", "math")}
-    info["methods"], info["control"] = study.methods, study.control
-    info["problems"] = {name: _problem_info(p, spec) for name, p in study.problems.items()}
-    info["cases"] = [_case_info(case, study, info) for case in study.cases]
-    info["published_only"] = [
-        {"method": label, "problem": problem, "published": figures.model_dump(exclude_none=True)}
-        for label, by_problem in spec.published_only.items()
-        for problem, figures in by_problem.items()
-        if problem in study.problems
-    ]
-    return info
-
-
-def _problem_info(problem: Problem, spec: StudySpec) -> dict[str, Any]:
-    known = problem.reference
-    return {
-        "description": problem.description,
-        "tags": list(problem.tags),
-        "dimension": problem.inputs.dimension,
-        "variables": list(problem.inputs.names),
-        "components": list(problem.system.names) if problem.system else [],
-        "reference": known and {"pf": known.pf, "cov": known.cov, "source": known.source},
-        "fingerprint": problem.fingerprint,
-        "first_seed": first_seed(spec.seed, problem.name, spec.tuning),
-    }
-
-
-def _case_info(case: Case, study: Study, info: dict[str, Any]) -> dict[str, Any]:
-    entry = {
-        "method": case.label,
-        "problem": case.problem.name,
-        "algorithm": case.method.name,
-        "settings": case.settings,
-        "published": case.published and case.published.model_dump(exclude_none=True),
-        "changed_settings": case.changed_settings,
-        "instances": study.spec.instances,
-        "revision": case.method.revision,
-        "outdated": False,
-        "baseline": case.baseline,
-        "n_archived": 0,
-    }
-    if found := case.baseline and study.archive.find(entry, info):
-        count = min(len(found.rows), study.spec.repetitions)
-        if found.revision == case.method.revision:
-            return entry | {"n_archived": count}
-        if count == study.spec.repetitions:  # otherwise one row would mix two revisions
-            as_run = {"revision": found.revision, "settings": found.settings, "outdated": True}
-            return entry | as_run | {"n_archived": count}
-    return entry

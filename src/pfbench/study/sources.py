@@ -28,8 +28,9 @@ def sources_of(
     """As `method_sources`. A command adds its own files, scripts in settings, and the clients."""
     if not (command := method.command):
         return method_sources(method.path, settings, methods, folder)
-    has_code = method.entry is None and method.path.suffix == ".py"
-    files = method_sources(method.path if has_code else _PACKAGE / "runner.py", {}, methods, folder)
+    own = [method.path.resolve()] if method.entry is None else []
+    code = own[0] if own and own[0].suffix == ".py" else _PACKAGE / "runner.py"
+    files = own + method_sources(code, {}, methods, folder)
     clients = sorted((_PACKAGE / "command_methods" / "clients").glob("*.*"))
     return list(dict.fromkeys([*files, *command.sources(_strings(settings)), *clients]))
 

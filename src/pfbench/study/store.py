@@ -66,7 +66,7 @@ class Plan:
 
     id: str
     folder: str
-    archive: str
+    archive: list[str]  # An earlier release's plan has one folder, as text.
     info: dict[str, Any]
     keys: list[str]
     tasks: dict[str, Task]
