@@ -30,7 +30,7 @@ class Settings(MethodSettings):
         None, ge=1, le=100, description="Parts of the mixture; by default chosen at each level"
     )
     guard: bool = Field(
-        True, description="Add wide parts to the mixture; false runs the algorithm as published"
+        True, description="Add wide parts to the mixture; false runs the levels without them"
     )
 
 

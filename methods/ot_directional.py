@@ -1,10 +1,12 @@
 """OpenTURNS's directional sampling. Needs the extra `peers`."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from pydantic import Field
+from scipy.special import chdtri
 
 from pfbench.arrays import Array
 from pfbench.errors import Declined
@@ -13,9 +15,12 @@ from pfbench.evaluation.evaluator import Evaluator
 from pfbench.method import MethodSettings
 from pfbench.result import Estimate
 
-REVISION = 1
+REVISION = 2
 REQUIRES = OPENTURNS
 BLOCK = 100  # directions between two looks at the CoV; with fewer, it would stop on a chance value
+# A failure beyond the radius is lost. OpenTURNS's default of 8 is kept up to 8 variables, where it
+# leaves less probability outside than this. In 50 variables it would leave 9 %.
+DEFAULT_RADIUS, MOST_OUTSIDE = 8, 1e-10
 
 
 class Settings(MethodSettings):
@@ -23,6 +28,9 @@ class Settings(MethodSettings):
     target_cov: float = Field(0.05, gt=0, lt=1, description="CoV of the estimate at which to stop")
     max_directions: int = Field(100_000, ge=BLOCK, description="Most directions")
     step: float = Field(1.0, gt=0, le=8, description="Between the points tried along a direction")
+    radius: float | None = Field(
+        None, gt=0, description="Of the search; by default 8, or what leaves a probability of 1e-10"
+    )
 
 
 def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
@@ -32,10 +40,13 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
         raise Declined("OpenTURNS's directional sampling gives a wrong Pf in one variable.")
     responses, spent = Responses(model), [0]
     roots, directions = ot.SafeAndSlow(), ot.RandomDirection(model.dimension)
+    needed = math.ceil(math.sqrt(chdtri(model.dimension, MOST_OUTSIDE)))
+    radius = settings.radius or max(DEFAULT_RADIUS, needed)
     roots.setStepSize(settings.step)
-    radii = [settings.step]
-    while radii[-1] < roots.getMaximumDistance():
-        radii.append(min(radii[-1] + settings.step, roots.getMaximumDistance()))
+    roots.setMaximumDistance(radius)
+    radii = [min(settings.step, radius)]
+    while radii[-1] < radius:
+        radii.append(min(radii[-1] + settings.step, radius))
 
     def steps_of_next_block() -> Array:
         """They do not depend on the responses, only on the directions that will be drawn."""

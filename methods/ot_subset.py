@@ -10,7 +10,7 @@ from pfbench.evaluation.evaluator import Evaluator
 from pfbench.method import MethodSettings
 from pfbench.result import Estimate
 
-REVISION = 1
+REVISION = 2
 REQUIRES = OPENTURNS
 
 
@@ -24,10 +24,12 @@ class Settings(MethodSettings):
 def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
     def configure(ot: Any, event: Any) -> Any:
         algorithm = ot.SubsetSampling(event, settings.proposal_range, settings.p0)
-        # A block is one step of every chain. In a larger one, they restart from their seeds.
-        n_chains = max(1, round(settings.p0 * settings.n_samples))
-        algorithm.setBlockSize(n_chains)
-        algorithm.setMaximumOuterSampling(round(settings.n_samples / n_chains))
+        # A level is a whole number of blocks. Blocks of up to one step of every chain give the
+        # numbers of OpenTURNS's default block of 1. In a larger one, chains restart from seeds.
+        n_chains = max(1, int(settings.p0 * settings.n_samples))
+        block = next(size for size in range(n_chains, 0, -1) if settings.n_samples % size == 0)
+        algorithm.setBlockSize(block)
+        algorithm.setMaximumOuterSampling(settings.n_samples // block)
         return algorithm
 
     return run_openturns(configure, model, rng)

@@ -21,7 +21,7 @@ class Settings(MethodSettings):
         None, description="Of the chains; by default mixture up to 200 variables, then conditional"
     )
     guard: bool = Field(
-        True, description="Widen the mixture, and fit it to other chains; false is as published"
+        True, description="Widen the mixture, and fit it to other chains than it moves"
     )
 
 

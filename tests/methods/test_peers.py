@@ -14,16 +14,18 @@ from pfbench.study.loading import load_study
 from pfbench.study.records import result_record
 
 
-def test_the_wrapped_algorithm_is_openturns_own_and_names_its_version():
-    result = pfbench.run("ot_subset", problem("3 - x"), seed=5, n_samples=1000)
+@pytest.mark.parametrize(("n_samples", "p0"), [(1000, 0.1), (1000, 0.15), (1000, 0.4), (211, 0.3)])
+def test_the_wrapped_algorithm_is_openturns_own_and_names_its_version(n_samples, p0):
+    result = pfbench.run("ot_subset", problem("3 - x"), seed=5, n_samples=n_samples, p0=p0)
     ot.RandomGenerator.SetSeed(int(np.random.default_rng(5).integers(2**32)))
     g = ot.SymbolicFunction(["x", "y"], ["3 - x"])
     response = ot.CompositeRandomVector(g, ot.RandomVector(ot.Normal(2)))
-    alone = ot.SubsetSampling(ot.ThresholdEvent(response, ot.LessOrEqual(), 0.0))
-    alone.setBlockSize(100)
-    alone.setMaximumOuterSampling(10)
+    alone = ot.SubsetSampling(ot.ThresholdEvent(response, ot.LessOrEqual(), 0.0), 2.0, p0)
+    alone.setBlockSize(1)
+    alone.setMaximumOuterSampling(n_samples)
     alone.run()
-    assert result.pf == alone.getResult().getProbabilityEstimate()
+    # The size of a block changes the order in which its mean is summed.
+    assert result.pf == pytest.approx(alone.getResult().getProbabilityEstimate(), rel=1e-12)
     assert result.n_calls == g.getEvaluationCallsNumber()
     assert result.details["versions"] == {"openturns": version("openturns")}
     assert result_record(result)["row"]["versions"]["openturns"] == version("openturns")
@@ -34,8 +36,10 @@ def wide(size, beta):
     return {"name": "wide", "variables": variables, "limit_state": f"{beta} - sum(z) / {size**0.5}"}
 
 
-@pytest.mark.parametrize(("size", "step"), [(2, 1.0), (3, 0.7), (2, 8.0), (201, 3.0)])
-def test_batching_the_steps_of_directional_sampling_adds_no_call(size, step):
+@pytest.mark.parametrize(
+    ("size", "step", "radius"), [(2, 1.0, 8), (3, 0.7, 8), (2, 8.0, 8), (201, 7.0, 19)]
+)
+def test_batching_the_steps_of_directional_sampling_adds_no_call(size, step, radius):
     result = pfbench.run("ot_directional", wide(size, 1), seed=5, step=step, max_directions=300)
     ot.RandomGenerator.SetSeed(int(np.random.default_rng(5).integers(2**32)))
     g = ot.PythonFunction(size, 1, lambda z: [1 - np.sum(z) / size**0.5])
@@ -43,6 +47,7 @@ def test_batching_the_steps_of_directional_sampling_adds_no_call(size, step):
     event = ot.ThresholdEvent(ot.CompositeRandomVector(g, normal), ot.LessOrEqual(), 0.0)
     roots = ot.SafeAndSlow()
     roots.setStepSize(step)
+    roots.setMaximumDistance(radius)
     alone = ot.DirectionalSampling(event, roots, ot.RandomDirection())
     alone.setBlockSize(100)
     alone.setMaximumOuterSampling(3)
@@ -51,6 +56,17 @@ def test_batching_the_steps_of_directional_sampling_adds_no_call(size, step):
     assert alone.getResult().getOuterSampling() > 1  # The first block is not batched.
     assert result.pf == pytest.approx(alone.getResult().getProbabilityEstimate())
     assert result.n_calls == g.getEvaluationCallsNumber()
+
+
+def test_directional_sampling_reaches_the_failures_of_many_variables():
+    reached, short = (
+        pfbench.run(
+            "ot_directional", wide(100, 1), step=4, target_cov=0.1, max_directions=1000, **own
+        )
+        for own in ({}, {"radius": 8})
+    )
+    assert reached.pf == pytest.approx(0.158655, rel=3 * reached.cov)  # Phi(-1)
+    assert short.pf < reached.interval[0]
 
 
 def test_nais_is_declined_only_where_openturns_itself_breaks_down():
