@@ -5,7 +5,7 @@ from pydantic import Field
 
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.papers.echard2011 import PoolSettings, learn_on_growing_pool, pool_loop
-from pfbench.parts import Guard, MonteCarloPool
+from pfbench.parts import MonteCarloPool
 from pfbench.result import Estimate
 
 REVISION = 4
@@ -19,9 +19,8 @@ class Settings(PoolSettings):
 def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
     # 1. Draw the pool, and evaluate an initial design.
     pool = MonteCarloPool(settings.n_candidates, model.dimension, rng, settings.screening)
-    loop = pool_loop(model, pool, settings, rng)
-    if settings.guard:
-        loop.guard = Guard(loop.learner, rng, rarest=1 / settings.max_candidates)
+    rarest = 1 / settings.max_candidates if settings.guard else None
+    loop = pool_loop(model, pool, settings, rng, rarest)
 
     # 2. Evaluate the best candidate and refit, until the stopping rule and the CoV are met.
     learn_on_growing_pool(loop, pool, settings.target_cov, settings.max_candidates)

@@ -13,9 +13,8 @@ from pfbench.estimators.subset import subset_simulation
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.learning.batches import believer_batch, kmeans_batch
 from pfbench.learning.candidates import DrawnCandidates
-from pfbench.learning.functions import LEARNING_FUNCTIONS
+from pfbench.learning.learning_settings import OWN_LEARNING, LearningSettings
 from pfbench.learning.stopping import StoppingName
-from pfbench.method import MethodSettings
 from pfbench.own_parts import OwnPart, chosen_part
 from pfbench.parts import (
     Candidates,
@@ -24,7 +23,6 @@ from pfbench.parts import (
     Guard,
     KrigingFitter,
     Learner,
-    LearningFunction,
     Loop,
     MonteCarloPool,
     SubsetCandidates,
@@ -47,12 +45,12 @@ SurrogatePart = Annotated[
     Literal["pc_kriging", "kriging", "bootstrap_pce", "sklearn"], OwnPart("points, responses")
 ]
 EstimatorPart = Annotated[Literal["ss", "is", "mcs"], OwnPart("limit_state, size, dimension, rng")]
-LearningPart = Annotated[Literal["u", "eff", "fbr", "h", "reif"], OwnPart("mean, std")]
+LearningPart = Annotated[Literal["u", "eff", "fbr", "h", "reif"], OWN_LEARNING]
 BatchPart = Annotated[Literal["kmeans", "believer"], OwnPart("candidates, score, size, rng")]
 StoppingPart = Annotated[StoppingName, OwnPart("history")]
 
 
-class Settings(MethodSettings):
+class Settings(LearningSettings):
     surrogate: SurrogatePart = Field(
         "pc_kriging", description="The surrogate; sklearn is the class that `regressor` names"
     )
@@ -96,11 +94,8 @@ class Settings(MethodSettings):
             raise ValueError("the believer needs Kriging. Set batch to kmeans.")
         if not self.stopping:
             raise ValueError("stopping is empty. Name at least one rule.")
-        if "learning" in self.rules and np.isnan(self.learning_function().limit):
-            raise ValueError(
-                "your learning function has no limit to stop at. Choose another stopping rule, "
-                "or give LearningFunction(function, limit)."
-            )
+        if "learning" in self.rules:
+            self.require_a_limit()
         if self.surrogate == "sklearn":
             Regressor(self.regressor, self.regressor_settings).check()
         elif self.regressor != DEFAULT_REGRESSOR or self.regressor_settings:
@@ -110,10 +105,6 @@ class Settings(MethodSettings):
     @property
     def rules(self) -> list[Any]:
         return self.stopping if isinstance(self.stopping, list) else [self.stopping]
-
-    def learning_function(self) -> LearningFunction:
-        chosen = chosen_part(self.learning, LEARNING_FUNCTIONS)
-        return chosen if isinstance(chosen, LearningFunction) else LearningFunction(chosen)
 
     def fitter(self, rng: Generator) -> Fitter:
         if self.surrogate == "sklearn":

@@ -109,9 +109,11 @@ def train(
         batch=lambda new, *_: least_expected_misclassification(new, threshold(), rng),
         compares=False,
         shortlist_length=settings.n_particles,  # all of them, whose predictions are then updated
-        record=lambda _: learner.model.record(
-            min(1.0, mass_below(loop.sample, 0.0)), level=number, threshold=threshold()
-        ),
+        columns=lambda _: {
+            "pf": min(1.0, mass_below(loop.sample, 0.0)),
+            "level": number,
+            "threshold": threshold(),
+        },
     )
     loop.learn()
     return loop

@@ -1,6 +1,7 @@
 """Efficient subset simulation with active-learning Kriging (Zhang and Quek 2022, section 3)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,14 @@ from pfbench.estimators.subset import (
 )
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.learning.functions import U
-from pfbench.papers.zhang2022 import DomainWatch, LevelSettings, conclude, level_learner, level_loop
+from pfbench.papers.zhang2022 import (
+    DomainWatch,
+    LevelSettings,
+    conclude,
+    level_candidates,
+    level_learner,
+    level_loop,
+)
 from pfbench.parts import Design, Iteration, Learner, Loop, latin_hypercube, spread_design
 from pfbench.result import Estimate
 
@@ -48,15 +56,15 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
 
     while True:
         # 5. Compute Pf and its CoV (Eqs. 6 and 7).
-        run, last = simulate(learner, size, settings, rng)
+        run, last, learned = simulate(learner, size, settings, rng)
         precise = not settings.update_size or run.chain_cov <= settings.target_cov
-        if precise or not last.learned or not run.finished or size >= settings.max_samples:
+        if precise or not learned or not run.finished or size >= settings.max_samples:
             break
         # 6. Start again with the sample size of Eq. 18, rounded up to a thousand.
         needed = size * (run.chain_cov / settings.target_cov) ** 2
         size = min(1000 * math.ceil(needed / 1000), settings.max_samples)
 
-    found = conclude(run, last, settings, rng)
+    found = conclude(run, last, learned, settings, rng)
     if not precise and found.status == "converged":
         message = f"{size} samples a level are too few for the target CoV."
         return replace(found, status="budget", message=message)
@@ -65,7 +73,8 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
 
 def simulate(
     learner: Learner, size: int, settings: Settings, rng: Generator
-) -> tuple[SubsetRun, Loop]:
+) -> tuple[SubsetRun, Loop, bool]:
+    """The simulation, its last level's loop, and whether every level was learned."""
     points = rng.standard_normal((size, learner.model.dimension))
     level = first_level(points, np.zeros(size))
     sampler, shape = make_sampler(settings.sampler), chain_shape(size, settings.p0)
@@ -75,12 +84,12 @@ def simulate(
     while True:
         # 2. Train the Kriging model on this level's sample.
         level, loop = train(learner, level, len(levels), settings, rng)
-        learned = loop.learned = learned and loop.learned
+        learned = learned and loop.learned
         levels.append(level)
         # 3. The intermediate threshold is the p0 quantile of the predictions.
         threshold = next_threshold(level.values, settings.p0)
         if not threshold or level.probability * settings.p0 < MIN_PF:
-            return SubsetRun(levels, [*thresholds, 0.0], finished=threshold == 0), loop
+            return SubsetRun(levels, [*thresholds, 0.0], finished=threshold == 0), loop, learned
         # 4. Grow the next sample below the threshold, on the Kriging model.
         thresholds.append(threshold)
         level = next_level(learner.surrogate.mean, level, threshold, shape, sampler, rng)
@@ -90,19 +99,23 @@ def train(
     learner: Learner, level: Level, number: int, settings: Settings, rng: Generator
 ) -> tuple[Level, Loop]:
     """Add the point of highest C = 1 / U (Eq. 17) until (a) C is low or (b) the domain stays."""
-    loop, predict_all = level_loop(learner, level, settings, rng)
-    domain = DomainWatch(level.points, predict_all, settings.stable_share, settings.stable_window)
-
-    def record(row: Iteration) -> None:
-        threshold = next_threshold(domain.preview(learner.surrogate), settings.p0) or 0.0
-        highest = 1 / row.learning_value if row.learning_value else math.inf
-        learner.model.record(row.pf, level=number, threshold=threshold, learning_value=highest)
-
-    loop.learning, loop.record = replace(U, limit=1 / settings.c_limit), record
+    points = level_candidates(level)
+    domain = DomainWatch(level.points, points.mean, settings.stable_share, settings.stable_window)
     # "99 % of its points" says nothing of a failure domain with fewer than 100.
     least_pf = level.probability / len(level.points) / (1 - settings.stable_share)
-    loop.stopping = lambda history: (
-        history[-1].settled or (history[-1].pf >= least_pf and domain.is_stable(learner.surrogate))
+
+    def is_learned(history: Sequence[Iteration]) -> bool:
+        last = history[-1]
+        return last.settled or (last.pf >= least_pf and domain.is_stable(learner.surrogate))
+
+    def columns(row: Iteration) -> dict[str, float]:
+        threshold = next_threshold(domain.preview(learner.surrogate), settings.p0) or 0.0
+        highest = 1 / row.learning_value if row.learning_value else math.inf
+        return {"pf": row.pf, "level": number, "threshold": threshold, "learning_value": highest}
+
+    learning = replace(U, limit=1 / settings.c_limit)
+    loop = level_loop(
+        learner, points, settings, rng, learning=learning, stopping=is_learned, columns=columns
     )
     loop.learn()
-    return replace(level, values=predict_all(learner.surrogate)), loop
+    return replace(level, values=points.mean(learner.surrogate)), loop

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from numpy.random import Generator
 from pydantic import Field
 
 from pfbench.evaluation.evaluator import Evaluator
+from pfbench.learning.batches import kmeans_batch
+from pfbench.learning.enrichment import usual_row
 from pfbench.learning.stopping import relative_gap
 from pfbench.method import MethodSettings
 from pfbench.papers.xiong2021 import SelectedTrend, TrendSelection, cluster_batch
@@ -76,36 +78,37 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
     def is_narrow(row: Iteration) -> bool:
         return relative_gap(row.pf_low, row.pf_high, row.pf) <= tolerance
 
-    def pause(history: Sequence[Iteration]) -> bool:
+    def must_resize(row: Iteration) -> bool:
+        return is_narrow(row) and pool_size(pool, row.pf, settings) != pool.size
+
+    def stopping(history: Sequence[Iteration]) -> bool:
         """(g) Batches are added until the bounds are close and the pool must change, or the end."""
-        row = history[-1]
-        resize = is_narrow(row) and pool_size(pool, row.pf, settings) != pool.size
-        # Without the guard's checks, a blind model would make the pool grow to its limit.
-        loop.guard = None if resize and row.pf else guard
-        return resize or (tolerance == target and closed(history))
+        return must_resize(history[-1]) or (tolerance == target and closed(history))
 
-    def each_iteration(row: Iteration) -> None:
+    def each_iteration(row: Iteration) -> dict[str, Any]:
         nonlocal tolerance
-        columns = {"pf_low": row.pf_low, "pf_high": row.pf_high, "n_candidates": pool.size}
-        model.record(row.pf, learning_value=row.learning_value, surrogate=selection.name, **columns)
         selection.shortlist = loop.sample
-        if is_narrow(row) and pool_size(pool, row.pf, settings) == pool.size:
+        if is_narrow(row) and not must_resize(row):
             tolerance = max(tolerance / 2, target)  # (h)
+        return usual_row(row) | {"surrogate": selection.name, "n_candidates": pool.size}
 
+    clusters = settings.clustering != "none"
+    relaxation = settings.relaxation if settings.clustering == "weighted" else None
     loop = Loop(
         learner,
         pool,
         rng,
-        stopping=pause,
-        record=each_iteration,
+        stopping=stopping,
+        batch=partial(cluster_batch, relaxation=relaxation) if clusters else kmeans_batch,
+        batch_size=settings.batch_size if clusters else 1,
+        guard=guard,
+        # A model that sees no failure waits for the guard, lest the pool grow to its limit.
+        pause=lambda history: history[-1].pf > 0 and must_resize(history[-1]),
+        columns=each_iteration,
         screening=settings.screening,
         shortlist_length=SHORTLIST_LENGTH,
         compares=False,
     )
-    if settings.clustering != "none":
-        relaxation = settings.relaxation if settings.clustering == "weighted" else None
-        loop.batch = partial(cluster_batch, relaxation=relaxation)
-        loop.batch_size = settings.batch_size
 
     # (i)-(j) Fit the pool to Pf, and look again.
     while loop.learn() and (size := pool_size(pool, loop.sample.pf, settings)) != pool.size:

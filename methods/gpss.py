@@ -3,7 +3,7 @@
 The paper's failure is eta > y*. Here g = y* - eta, so its levels fall towards 0.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -17,7 +17,9 @@ from pfbench.estimators.matched import matched_estimate
 from pfbench.estimators.repeated import repeated_subset_simulation
 from pfbench.estimators.subset import subset_simulation
 from pfbench.evaluation.evaluator import Evaluator
+from pfbench.evaluation.observations import Observations
 from pfbench.learning.batches import best_of_clusters, density_clusters
+from pfbench.learning.driver import Driver, Proposal
 from pfbench.learning.functions import normal_density
 from pfbench.learning.loop import last_stage
 from pfbench.method import MethodSettings
@@ -87,28 +89,11 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
     first = train(design.points, design.responses)
     diagnostics = validate(first, design, settings.n_validation, rng)
 
-    level, stalled = np.inf, False
-    while True:
-        # Lines 8 to 17. Lower the level, and populate the emulator's domain below it.
-        emulator = learner.surrogate
-        level = 0.0 if stalled else next_level(settings.rule, design.responses, level)
-        points, pf = populate(emulator, level, dimension, settings, rng)
-        mean, std = emulator.predict(points)
-
-        # Lines 18 and 19. Candidates are the points where the emulator is not yet exact.
-        epsilon = settings.epsilon or EPSILON_SHARE * np.abs(mean).mean()
-        doubtful = std >= epsilon
-        stalled = not doubtful.any()
-        n_exact = int(np.count_nonzero(~doubtful & (mean <= 0)))
-        learned = n_exact >= p0 * n_samples or (stalled and not level)  # Eq. 18, or nothing to add
-        model.record(pf, level=len(model.trace_rows), threshold=level, learning_value=std.max())
-        if learned or not model.remaining:
-            break
-
-        # Lines 20 to 24. Take the largest expected improvement of each cluster.
-        labels = density_clusters(points[doubtful], rng, MIN_CLUSTER_RADIUS)
-        gains = improvement(mean[doubtful], std[doubtful])
-        design.add(points[doubtful][best_of_clusters(labels, gains)])
+    # Lines 8 to 24. Lower the level, and evaluate below it until the emulator is exact.
+    levels = Levels(design, settings, rng)
+    driver = Driver(learner, lambda _: learner.surrogate, levels, levels.best, batch_size=n_samples)
+    ended = driver.run()
+    learned = ended.status == "converged"
 
     # The guard: Eq. 18 looks only where the emulator already predicts failure.
     tail = SubsetCandidates(dimension, rng, n_candidates=n_samples, p0=p0)
@@ -126,8 +111,68 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
     )
     low, high = last.sample.bounds
     model.record(found.pf, pf_low=low, pf_high=high, threshold=0.0)
-    details = {**found.details, "epsilon": float(epsilon), "diagnostics": diagnostics}
+    details = {**found.details, **ended.details, "diagnostics": diagnostics}
     return last.estimate(settings.target_cov, replace(found, details=details))
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The emulator's predictions at points below a level, and a rough Pf."""
+
+    level: float
+    pf: float
+    points: Array
+    mean: Array
+    std: Array
+    epsilon: float
+
+    @property
+    def doubtful(self) -> Array:
+        """Lines 18 and 19. Candidates are the points where the emulator is not yet exact."""
+        return self.std >= self.epsilon
+
+
+@dataclass
+class Levels:
+    """The driver's goal: an emulator that is exact at enough of the points that fail."""
+
+    design: Design
+    settings: Settings
+    rng: Generator
+    _last: Domain | None = None
+
+    def survey(self, emulator: Surrogate, _: Observations) -> Domain:
+        """Lines 8 to 17. A level without a candidate is followed by the last one."""
+        design, settings, last, level = self.design, self.settings, self._last, 0.0
+        if last is None or last.doubtful.any():
+            level = next_level(settings.rule, design.responses, last.level if last else np.inf)
+        points, pf = populate(emulator, level, design.model.dimension, settings, self.rng)
+        mean, std = emulator.predict(points)
+        epsilon = settings.epsilon or EPSILON_SHARE * float(np.abs(mean).mean())
+        self._last = Domain(level, pf, points, mean, std, epsilon)
+        return self._last
+
+    def row(self, domain: Domain) -> dict[str, float]:
+        number, most = len(self.design.model.trace_rows), domain.std.max()
+        return {"pf": domain.pf, "level": number, "threshold": domain.level, "learning_value": most}
+
+    def decide(self, domain: Domain) -> Estimate | Proposal:
+        """Eq. 18, or the last level has nothing to add."""
+        n_exact = np.count_nonzero(~domain.doubtful & (domain.mean <= 0))
+        is_exhausted = not domain.level and not domain.doubtful.any()
+        if n_exact >= self.settings.p0 * self.settings.n_samples or is_exhausted:
+            return replace(self.at_limit(domain), status="converged")
+        return Proposal(domain.points[:0])
+
+    def at_limit(self, domain: Domain) -> Estimate:
+        return Estimate(domain.pf, "budget", details={"epsilon": domain.epsilon})
+
+    def best(self, domain: Domain, count: int) -> Array:
+        """Lines 20 to 24. The largest expected improvement of each cluster."""
+        points = domain.points[doubtful := domain.doubtful]
+        labels = density_clusters(points, self.rng, MIN_CLUSTER_RADIUS)
+        gains = improvement(domain.mean[doubtful], domain.std[doubtful])
+        return points[best_of_clusters(labels, gains)[:count]]
 
 
 def validate(emulator: Emulator, design: Design, count: int, rng: Generator) -> dict[str, float]:

@@ -18,8 +18,14 @@ from pfbench.estimators.subset import (
     next_threshold,
 )
 from pfbench.evaluation.evaluator import Evaluator
-from pfbench.papers.zhang2022 import LevelSettings, conclude, level_learner, level_loop
-from pfbench.parts import Design, Learner, LearningFunction, Loop, spread_design
+from pfbench.papers.zhang2022 import (
+    LevelSettings,
+    conclude,
+    level_candidates,
+    level_learner,
+    level_loop,
+)
+from pfbench.parts import Design, Iteration, Learner, LearningFunction, Loop, spread_design
 from pfbench.result import Estimate
 
 REVISION = 4
@@ -57,7 +63,7 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
         too_few = level.fraction(threshold) < settings.p0 / 10
         if settings.guard and too_few and (reset := next_threshold(level.values, settings.p0)):
             level, loop = train(learner, level, threshold := reset, len(levels), settings, rng)
-        learned = loop.learned = learned and loop.learned
+        learned = learned and loop.learned
         levels.append(level)
         if not threshold or not level.fraction(threshold) or level.probability < MIN_PF:
             break
@@ -69,7 +75,7 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
 
     # 5. Pf is the product of the levels' probabilities.
     finished = not threshold and level.fraction(0.0) > 0
-    return conclude(SubsetRun(levels, [*thresholds, 0.0], finished), loop, settings, rng)
+    return conclude(SubsetRun(levels, [*thresholds, 0.0], finished), loop, learned, settings, rng)
 
 
 def train(
@@ -85,10 +91,12 @@ def train(
     def deviation_number(mean: Array, std: Array) -> Array:
         return np.maximum(np.abs(mean - threshold), RESOLUTION * threshold) / std
 
-    loop, predict_all = level_loop(learner, level, settings, rng)
-    loop.learning = LearningFunction(deviation_number, settings.u_limit, minimise=True)
-    loop.record = lambda row: learner.model.record(
-        row.pf, level=number, threshold=threshold, learning_value=row.learning_value
-    )
+    def columns(row: Iteration) -> dict[str, float]:
+        value = row.learning_value
+        return {"pf": row.pf, "level": number, "threshold": threshold, "learning_value": value}
+
+    learning = LearningFunction(deviation_number, settings.u_limit, minimise=True)
+    points = level_candidates(level)
+    loop = level_loop(learner, points, settings, rng, learning=learning, columns=columns)
     loop.learn()
-    return replace(level, values=predict_all(learner.surrogate)), loop
+    return replace(level, values=points.mean(learner.surrogate)), loop

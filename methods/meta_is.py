@@ -63,9 +63,6 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
         kriging, last = learner.surrogate, history[-1]
         if len(learner) < LEAST_DESIGN:
             return False
-        if len(learner) >= settings.max_design:
-            loop.guard = None  # From here on, the correction makes better use of a call.
-            return True
         if settings.guard:
             return last.pf_high - last.pf_low <= BOUNDS_GAP * last.pf
         assert isinstance(kriging, Kriging)
@@ -82,6 +79,8 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
         SubsetCandidates(model.dimension, rng),
         rng,
         stopping=is_refined,
+        # From here on, the correction makes better use of a call.
+        pause=lambda _: len(learner) >= settings.max_design,
         batch=centres,
         batch_size=settings.n_clusters or 2 * model.dimension,
         guard=Guard(learner, rng) if settings.guard else None,
@@ -92,9 +91,8 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
     guide: Surrogate | None = None
     while True:
         if guide is None:
-            loop.learned = loop.learn() and model.remaining > 0
-            if not loop.learned:
-                return loop.estimate()
+            if not (loop.learn() and model.remaining):
+                return loop.estimate(cut_short=True)
             guide, sample, n_design = learner.surrogate, loop.sample, len(learner)
 
         # 2. The augmented probability E[p] costs no call, so it takes a small part of the CoV.

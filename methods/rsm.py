@@ -1,6 +1,7 @@
 """The classical response surface: a polynomial of degree 1 or 2, fitted by least squares."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -13,8 +14,10 @@ from pfbench.arrays import Array
 from pfbench.errors import BudgetExhausted, Declined
 from pfbench.estimators.subset import SubsetRun, subset_simulation
 from pfbench.evaluation.evaluator import Evaluator
+from pfbench.evaluation.observations import Observations
 from pfbench.inputs.joint import Inputs
 from pfbench.learning.design import Design, failure_seen, spread_design
+from pfbench.learning.driver import Driver, Proposal
 from pfbench.method import MethodSettings
 from pfbench.problems.system import System
 from pfbench.result import Z_95, Estimate, reliability_index
@@ -31,6 +34,7 @@ ROUNDING = 1e-9  # of a typical response
 STAGE_SAMPLES = 3_000  # a level, to place points and to judge residuals
 USELESS = 10.0  # with bounds this many times apart, a larger sample would gain nothing
 CAVEAT = "So few calls cannot rule out another failure mode, so the interval has no upper end."
+UNTESTED = "max_calls was reached before the polynomial was tested."
 MISFIT = "The polynomial failed its test on new points, so the error of Pf is unknown. Use auto."
 
 
@@ -60,7 +64,7 @@ class Surface:
     scales: Array
     coefficients: Array
 
-    def __call__(self, points: Array) -> Array:
+    def mean(self, points: Array) -> Array:
         return self._combined(self.basis(points) @ self.coefficients)
 
     def scaled(self, points: Array) -> Array:
@@ -78,65 +82,109 @@ class Surface:
 
 def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
     design, dimension = Design(model), model.dimension
-    n_samples = min(STAGE_SAMPLES, settings.n_samples)
     names = [settings.polynomial or usual(dimension, stage) for stage in range(settings.max_stages)]
 
     # 1. Evaluate a design over the whole space, with one point more than the polynomial has terms.
     start(design, n_terms(names[0], dimension) + 1, rng)
-    for stage, name in enumerate(names, start=1):
-        # 2. Fit the polynomial, and find its failure domain.
-        surface = fit(design, POLYNOMIALS[name])
-        run = subset_simulation(surface.scaled, dimension, rng, n_samples=n_samples)
-        model.record(run.pf, surrogate=name)
+    stages = Stages(design, names, settings, rng)
+    found = Driver(design, stages.fit, stages).run()
+    model.record(found.pf, surrogate=found.details["polynomial"])
+    return found
+
+
+class Stages:
+    """The driver's fit and goal: one polynomial after another, until one passes its tests.
+
+    Its state is the points that the present stage wants next, or None if it wants no more.
+    """
+
+    def __init__(self, design: Design, names: list[str], settings: Settings, rng: Generator):
+        self._design, self._names, self._settings, self._rng = design, names, settings, rng
+        self._stage, self._is_new, self._next_fit_at = 0, False, len(design.observations)
+        self._passed, self._ratios = False, (0.0, math.inf)
+
+    def fit(self, observations: Observations) -> Surface:
+        """2. Fit the polynomial, and find its failure domain. It stands while it is tested."""
+        self._is_new = len(observations) == self._next_fit_at
+        if self._is_new:
+            self._name = self._names[self._stage]
+            self._surface = fit(self._design, POLYNOMIALS[self._name])
+            self._run = self._simulated(min(STAGE_SAMPLES, self._settings.n_samples))
+            self._stage, self._next_fit_at, self._wanted = self._stage + 1, -1, self._batches()
+        return self._surface
+
+    def survey(self, *_: object) -> Array | None:
+        return next(self._wanted, None)
+
+    def row(self, _: Array | None) -> dict[str, float | str] | None:
+        return {"pf": self._run.pf, "surrogate": self._name} if self._is_new else None
+
+    def decide(self, points: Array | None) -> Estimate | Proposal:
+        return self._estimate() if points is None else Proposal(points)
+
+    def at_limit(self, _: Array | None) -> Estimate:
+        self._passed = False
+        return self._estimate()
+
+    def _batches(self) -> Iterator[Array]:
+        design, run, rng, n_fitted = self._design, self._run, self._rng, len(self._design)
 
         # 3. Test it on new points at its limit state, and then far from there.
-        n_fitted = len(design)
+        self._ratios = 0.0, math.inf
         for _ in range(2):  # an inexact fit may pass once by luck, so it is tested twice
-            design.add(at_limit_state(run, settings.n_tests, design, rng))
-            margin = residual_margin(design, surface, n_fitted)
-            low, high = shifted_ratios(run, margin)
-            passed = max(1 - low, high - 1) <= settings.tolerance
-            if not passed or margin < ROUNDING:
+            yield at_limit_state(run, self._settings.n_tests, design, rng)
+            margin = residual_margin(design, self._surface, n_fitted)
+            low, high = self._ratios = shifted_ratios(run, margin)
+            self._passed = max(1 - low, high - 1) <= self._settings.tolerance
+            if not self._passed or margin < ROUNDING:
                 break
-        if passed:
-            probes = far_points(design, run.pf, PROBES * stage, rng)
-            is_probed = design.add(probes) == len(probes)
-            passed = is_probed and not overlooks_a_mode(design, surface, margin)
-        if passed or stage == len(names) or not model.remaining:
-            break
+        if self._passed:
+            yield (probes := far_points(design, run.pf, PROBES * self._stage, rng))
+            is_probed = not design.are_new(probes).any()
+            self._passed = is_probed and not overlooks_a_mode(design, self._surface, margin)
+        if self._passed or self._stage == len(self._names) or not design.model.remaining:
+            return
 
         # 4. Move the design to that limit state, with a new point for each term of the next fit.
-        lacking = n_fitted + n_terms(names[stage], dimension) - len(design)
+        lacking = n_fitted + n_terms(self._names[self._stage], design.model.dimension) - len(design)
         moved = at_limit_state(run, max(lacking, 0), design, rng)
-        if design.add(moved) < len(moved):  # too few for the next polynomial
-            break
+        self._next_fit_at = len(design.observations) + len(moved)  # unless the budget cuts them
+        yield moved
 
-    # 5. Pf is that of the last polynomial.
-    if high < USELESS * low:
-        run = subset_simulation(
-            surface.scaled, dimension, rng, n_samples=settings.n_samples, keep_points=False
+    def _simulated(self, n_samples: int, keep_points: bool = True) -> SubsetRun:
+        surface, rng = self._surface.scaled, self._rng
+        dimension = self._design.model.dimension
+        return subset_simulation(
+            surface, dimension, rng, n_samples=n_samples, keep_points=keep_points
         )
-    model.record(run.pf, surrogate=name)
-    found = Estimate(run.pf, "budget", interval=(0.0, 1.0), message=MISFIT, surrogate=surface)
-    found = replace(found, details={"polynomial": name, "n_stages": stage})
-    if not (passed or model.remaining):
-        return replace(found, message="max_calls was reached before the polynomial was tested.")
-    if not run.pf and failure_seen(design):
-        raise Declined("Some calls failed where the polynomial predicts no failure. Use auto.")
-    if not run.pf:
-        message = "The polynomial predicts no failure."
-        return replace(found, status="no_failure_found", message=message)
-    if not (passed and run.finished):
-        return found
-    interval = run.interval[0] * low, min(1.0, run.interval[1] * high)
-    return replace(
-        found,
-        status="converged",
-        cov=math.hypot(run.cov, (high - low) / (2 * Z_95)),
-        interval=(interval[0], 1.0),
-        message=CAVEAT,
-        details={**found.details, "interval_without_other_modes": list(interval)},
-    )
+
+    def _estimate(self) -> Estimate:
+        """5. Pf is that of the last polynomial."""
+        run, (low, high) = self._run, self._ratios
+        if high < USELESS * low:
+            run = self._simulated(self._settings.n_samples, keep_points=False)
+        details = {"polynomial": self._name, "n_stages": self._stage}
+        found = Estimate(
+            run.pf, "budget", math.nan, (0.0, 1.0), MISFIT, details, self._surface.mean
+        )
+        if not (self._passed or self._design.model.remaining):
+            return replace(found, message=UNTESTED, details=details | {"limit": "calls"})
+        if not run.pf and failure_seen(self._design):
+            raise Declined("Some calls failed where the polynomial predicts no failure. Use auto.")
+        if not run.pf:
+            message = "The polynomial predicts no failure."
+            return replace(found, status="no_failure_found", message=message)
+        if not (self._passed and run.finished):
+            return found
+        interval = run.interval[0] * low, min(1.0, run.interval[1] * high)
+        return replace(
+            found,
+            status="converged",
+            cov=math.hypot(run.cov, (high - low) / (2 * Z_95)),
+            interval=(interval[0], 1.0),
+            message=CAVEAT,
+            details=details | {"interval_without_other_modes": list(interval)},
+        )
 
 
 def usual(dimension: int, stage: int) -> str:

@@ -80,7 +80,7 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
         batch=batch,
         screening=settings.screening,
         shortlist_length=max(SHORTLIST_LENGTH, batch.shortlist_length),
-        record=lambda row: model.record(row.pf, learning_value=row.learning_value),
+        columns=lambda row: {"pf": row.pf, "learning_value": row.learning_value},
     )
     learned = loop.learn()
 

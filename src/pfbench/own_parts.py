@@ -28,9 +28,12 @@ class _Loaded:
 
 @dataclass(frozen=True)
 class OwnPart:
-    """Annotates a `Literal` of names, so that a callable with these `parameters` is valid too."""
+    """Annotates a `Literal` of names, so that a callable with these `parameters` is valid too.
 
-    parameters: str
+    With None, the settings class checks the parameters itself.
+    """
+
+    parameters: str | None
 
     def __get_pydantic_core_schema__(
         self, source: Any, handler: GetCoreSchemaHandler
@@ -41,21 +44,27 @@ class OwnPart:
         )
 
     def _validate(self, value: Any, as_name: Callable[[Any], str]) -> str | _Loaded:
-        if callable(value):
-            value = _Loaded(value, getattr(value, "__qualname__", type(value).__name__))
-        elif isinstance(value, str) and ".py:" in value:
-            value = _Loaded(_imported(*value.rsplit(":", 1)), value)
-        elif isinstance(value, str) and value.endswith(".py"):
-            raise ValueError(f"name the function as well, as in {value}:my_function.")
-        else:
+        if not (own := own_part(value)):
             return as_name(value)
         try:
-            inspect.signature(_fresh(value.part)).bind(*self.parameters.split(","))
+            if self.parameters:
+                inspect.signature(_fresh(own.part)).bind(*self.parameters.split(","))
         except TypeError:
-            raise ValueError(f"{value.label} must be callable as f({self.parameters}).") from None
+            raise ValueError(f"{own.label} must be callable as f({self.parameters}).") from None
         except ValueError:  # compiled functions have no signature to check
             pass
-        return value
+        return own
+
+
+def own_part(value: Any) -> _Loaded | None:
+    """The user's part that a setting's value stands for; None for a built-in name."""
+    if callable(value):
+        return _Loaded(value, getattr(value, "__qualname__", type(value).__name__))
+    if isinstance(value, str) and ".py:" in value:
+        return _Loaded(_imported(*value.rsplit(":", 1)), value)
+    if isinstance(value, str) and value.endswith(".py"):
+        raise ValueError(f"name the function as well, as in {value}:my_function.")
+    return None
 
 
 def chosen_part(setting: Any, built_in: Mapping[str, Any]) -> Any:
@@ -83,4 +92,6 @@ def _imported(file: str, name: str) -> Callable[..., Any]:
     module = import_file(parts_folder.get() / file)
     if not hasattr(module, name):
         raise ValueError(f"{file} defines no '{name}'.{suggest(name, dir(module))}")
-    return getattr(module, name)
+    if not callable(part := getattr(module, name)):
+        raise ValueError(f"{file}:{name} is no function or class. Name one.")
+    return part

@@ -8,6 +8,7 @@ import numpy as np
 
 from pfbench.arrays import Array
 from pfbench.evaluation.evaluator import Evaluator
+from pfbench.evaluation.observations import Observations
 from pfbench.learning.design import Design, Learner, only_column
 from pfbench.surrogates.protocols import Fitter, Surrogate, tracked
 
@@ -77,6 +78,19 @@ class SystemLearner:
 
     def __len__(self) -> int:
         return sum(map(len, self.parts))
+
+    @property
+    def observations(self) -> Observations:
+        """Each component's calls in turn. A row has NaN for the components that it left out."""
+        tables = [part.observations for part in self.parts]
+        own = np.repeat(np.eye(len(tables), dtype=bool), list(map(len, tables)), axis=0)
+        return Observations(
+            np.vstack([table.points for table in tables]),
+            np.where(own, np.vstack([table.outputs for table in tables]), np.nan),
+            np.concatenate([table.status for table in tables]),
+            tuple(table.names[0] for table in tables),
+            self._surrogate.combine,
+        )
 
     @property
     def surrogate(self) -> SystemSurrogate:

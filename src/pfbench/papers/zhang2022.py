@@ -6,7 +6,7 @@ Section numbers are those of Zhang and Quek (2022).
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.random import Generator
@@ -69,21 +69,24 @@ def _physical_linear(inputs: Inputs) -> Trend:
     return lambda points: linear((inputs.to_physical(points) - centre) / spread)
 
 
-def level_loop(
-    learner: Learner, level: Level, settings: LevelSettings, rng: Generator
-) -> tuple[Loop, Callable[[Surrogate], Array]]:
-    """A loop whose candidates are the level's points, and the function that predicts them all."""
+def level_candidates(level: Level) -> FixedCandidates:
     size = len(level.points)
-    candidates = FixedCandidates(level.points, np.full(size, level.probability / size))
-    loop = Loop(
+    return FixedCandidates(level.points, np.full(size, level.probability / size))
+
+
+def level_loop(
+    learner: Learner, points: FixedCandidates, settings: LevelSettings, rng: Generator, **parts: Any
+) -> Loop:
+    """A loop on a level's points, with a method's own further `parts`."""
+    return Loop(
         learner,
-        candidates,
+        points,
         rng,
         screening=settings.screening,
         shortlist_length=_SHORTLIST_LENGTH,
         compares=False,
+        **parts,
     )
-    return loop, candidates.mean
 
 
 class DomainWatch:
@@ -123,14 +126,16 @@ def _changed(before: Array, after: Array) -> float:
     return float(1 - (old & new).sum() / larger) if larger else 0.0
 
 
-def conclude(run: SubsetRun, last: Loop, settings: LevelSettings, rng: Generator) -> Estimate:
-    """The estimate of a simulation, whose last level the loop `last` has learned.
+def conclude(
+    run: SubsetRun, last: Loop, learned: bool, settings: LevelSettings, rng: Generator
+) -> Estimate:
+    """The estimate of a simulation. `last` is its last level's loop, and `learned` is for them all.
 
     A failure region that one level's model overlooked gets no chain, so no later level learns it
     or counts it. The guard therefore learns on, and simulates again on the final model alone.
     """
     model, size = last.learner.model, len(run.levels[0].values)
-    if settings.guard and last.learned:
+    if settings.guard and learned:
         tail = SubsetCandidates(
             model.dimension, rng, n_samples=size, p0=settings.p0, sampler=settings.sampler
         )
@@ -143,4 +148,5 @@ def conclude(run: SubsetRun, last: Loop, settings: LevelSettings, rng: Generator
     low, high = last.sample.bounds
     level = len(sampled.details["thresholds"]) - 1
     model.record(sampled.pf, pf_low=low, pf_high=high, level=level, threshold=0.0)
-    return last.estimate(sampled=replace(sampled, details={**sampled.details, "n_samples": size}))
+    sampled = replace(sampled, details={**sampled.details, "n_samples": size})
+    return last.estimate(sampled=sampled, cut_short=not learned)
