@@ -49,7 +49,9 @@ class Settings(MethodSettings):
     n_clusters: int | None = Field(None, ge=1, description="Points a refinement; by default 2 d")
     max_design: int = Field(500, ge=LEAST_DESIGN, description="The refinement ends at this size")
     guard: bool = Field(
-        True, description="Rotate the Kriging axes and refine further; false is as published"
+        True,
+        description="Rotate the Kriging axes and refine further; "
+        "false runs the paper's steps, with the choices on this method's page",
     )
 
 

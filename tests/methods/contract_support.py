@@ -11,7 +11,9 @@ import pfbench
 from pfbench.method import load_method
 from pfbench.resources import bundled
 
-METHODS = sorted(path.stem for path in bundled("methods").glob("[!_.]*.py"))
+_NAMES = sorted(path.stem for path in bundled("methods").glob("[!_.]*.py"))
+# Those with an environment of their own need conda, and so are checked apart from these tests.
+METHODS = [name for name in _NAMES if not load_method(name).environment]
 every_method = [
     pytest.mark.parametrize("method", METHODS),
     pytest.mark.filterwarnings("error::RuntimeWarning"),  # such as a division by zero

@@ -26,7 +26,11 @@ from pfbench.method import load_method, method_files
 from pfbench.resources import bundled
 
 STORED = Path(__file__).parent / "data" / "revisions.json"
-METHODS = method_files(bundled("methods"))
+METHODS = {  # One with an environment of its own needs conda, and records its package's version.
+    name: path
+    for name, path in method_files(bundled("methods")).items()
+    if not load_method(path).environment
+}
 TOLERANCE = 2e-3
 NOISE = 1e-9  # relative, on the responses
 SEEDS = (1, 2)
