@@ -12,6 +12,7 @@ from pathlib import Path
 import pfbench
 from pfbench.errors import InputError
 from pfbench.resources import bundled
+from pfbench.study.names import split_labels
 from pfbench.study.results import Results
 
 _IDENTITY = ["method", "problem", "variant", "origin", "outdated"]
@@ -66,7 +67,7 @@ def main(args: argparse.Namespace) -> int:
 
 
 def split(names: str | None) -> list[str] | None:
-    return names.split(",") if names else None
+    return split_labels(names) if names else None
 
 
 def opened(folder: Path) -> Results:
@@ -79,6 +80,7 @@ def chosen(
 ) -> list[Results]:
     """Each study's share of the chosen methods and problems."""
     from pfbench.problems.tags import with_tags_expanded
+    from pfbench.study.grids import with_grids_expanded
     from pfbench.study.names import require_known, tags_by_problem
     from pfbench.study.views import selected
 
@@ -86,6 +88,8 @@ def chosen(
         name: tags for s in studies for name, tags in tags_by_problem(s.info).items() if tags
     }
     problems, shares = problems and with_tags_expanded(problems, tags_of), []
+    if methods:
+        methods = with_grids_expanded(methods, (c for s in studies for c in s.info["cases"]))
     for key, names in (("methods", methods), ("problems", problems)):
         require_known(names or (), {n: 0 for study in studies for n in study.info[key]}, f"--{key}")
         shares.append([[n for n in names or s.info[key] if n in s.info[key]] for s in studies])

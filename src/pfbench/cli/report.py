@@ -1,7 +1,7 @@
 """Write the report of a stored study or of an archive, without running anything.
 
-`archive` stands for pfbench's own. An archive's report has each method at its default settings,
-unless --methods names others.
+`archive` stands for pfbench's own. An archive's report has each built-in method at its default
+settings and every shared one, unless --methods names others.
 """
 
 from __future__ import annotations
@@ -31,7 +31,9 @@ def main(args: argparse.Namespace) -> int:
     results, methods = opened(args.folder), split(args.methods)
     if not methods and Archive(results.folder).algorithms():
         cases = results.info["cases"]
-        methods = sorted({case["method"] for case in cases if not case["changed_settings"]})
+        methods = sorted(
+            {c["method"] for c in cases if c.get("shared") or not c["changed_settings"]}
+        )
     [results] = chosen([results], methods, split(args.problems))
     # A selection has today's statistics, also of a study that was stored earlier.
     write_results(selected(results, control=args.control), args.to)

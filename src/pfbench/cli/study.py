@@ -11,6 +11,7 @@ import json
 import os
 from contextlib import chdir
 from pathlib import Path
+from typing import Any
 
 from pfbench.cli.snakemake_process import run_snakemake
 from pfbench.errors import InputError
@@ -37,14 +38,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     from pfbench.study.console import print_outcome
     from pfbench.study.loading import load_study
+    from pfbench.study.names import split_labels
 
     if args.cores not in (None, "all") and not (args.cores.isdigit() and int(args.cores)):
         raise InputError(f"--cores: '{args.cores}' is no number of cores. Give 1 or more, or all.")
     options = {key: getattr(args, key) for key in ("repetitions", "seed", "name")}
     options |= dict(setting.partition("=")[::2] for setting in args.config)
     options = {key: value for key, value in options.items() if value is not None}
-    chosen = {
-        f"only_{key}": value.split(",")
+    chosen: dict[str, Any] = {
+        f"only_{key}": split_labels(value)
         for key in ("methods", "problems")
         if (value := getattr(args, key))
     }

@@ -52,6 +52,7 @@ def _sections(results: Results, store: Store | None) -> list[Section]:
     notes = _selection_notes(figures.problems, results)
     return [
         *parts,
+        Section("Calls and error by setting", pictures=pictures(figures.grid_charts)),
         overall.trust(results, pictures(["coverage"])),
         overall.against_control(results),
         replace(verdicts.answer(results), pictures=pictures(["overview"])),

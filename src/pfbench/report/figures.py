@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from pfbench.errors import InputError
 from pfbench.report import comparison_charts as compare
+from pfbench.report.grid_charts import grid_charts
 from pfbench.report.profile_charts import CONTEST_CHARTS, Contest, overview
 from pfbench.report.run_charts import RUN_CHARTS, RunView, component_calls
 from pfbench.report.style import RC, WIDTHS, Chart, Style, looks
@@ -108,6 +109,8 @@ class Figures:
             **{name: partial(self._inside_runs, name) for name in RUN_CHARTS},
             "component_calls": lambda: component_calls(_lone_component_calls(estimated), style),
         }
+        self.grid_charts = grid_charts(results, self.problems, style)
+        self.charts |= self.grid_charts
 
     def _shown(self, table: pd.DataFrame) -> pd.DataFrame:
         return table[table.problem.isin(self.problems)]

@@ -14,27 +14,19 @@ from pfbench.study.findings import (
     GROSS_NOTE,
     MEASURES,
     SCORES_NOTE,
+    TRUST_COLUMNS,
     ScoreTable,
     left_out_notes,
     score_tables,
-    small_share,
     title_of,
 )
 from pfbench.study.names import OUTDATED_NOTE, marked_names
 from pfbench.study.results import Results
 from pfbench.study.scores import judged, scores
 from pfbench.study.summary import tolerance_of
-from pfbench.study.tables import PERCENT, Column, success_note
+from pfbench.study.tables import success_note
 
 _P_VALUE = "{:.2g}".format
-_TRUST = [
-    Column("gross_miss_rate", "Gross misses", small_share),
-    Column("n_gross_misses", "Their number", COUNT),
-    Column("n_converged", "Converged runs", COUNT),
-    Column("n_runs", "All runs", COUNT),
-    Column("n_answers", "Informative intervals", COUNT),
-    Column("miss_rate", "Intervals that miss", PERCENT),
-]
 
 
 def contest_sections(
@@ -52,6 +44,7 @@ def contest_sections(
     notes = [success_note(tolerance_of(results.info)), SCORES_NOTE, GROSS_NOTE, *notes]
     notes += [OUTDATED_NOTE] * bool(cases.outdated.any())
     paragraphs = [_leaders(part) for part in parts] + left_out_notes(results.summary, parts)
+    paragraphs += results.info.get("notes", [])
     if errors := results.summary.n_errors.sum():
         paragraphs.append(
             f"Runs that ended in an error count as failures here. There are {errors}."
@@ -114,7 +107,7 @@ def trust(results: Results, pictures: list[Picture]) -> Section:
         return Section(title)
     rows = results.scores.query("n_runs > 0").sort_values("gross_miss_rate", kind="stable")
     caption = "Each method by its own claim. Shares are of its converged runs, and their intervals."
-    table = _table(ScoreTable(caption, rows, _TRUST), marked_names(results.summary))
+    table = _table(ScoreTable(caption, rows, TRUST_COLUMNS), marked_names(results.summary))
     table.headings.append("Too often?")
     for cells, row in zip(table.rows, rows.itertuples(), strict=True):
         verdict = "yes" if row.overconfident else "not shown"

@@ -15,6 +15,7 @@ from pfbench.study.results import Results
 from pfbench.study.scores import judged
 from pfbench.study.tables import (
     BETA,
+    CREDIT_COLUMNS,
     MAIN_COLUMNS,
     PERCENT,
     SHARE,
@@ -153,6 +154,8 @@ def provenance(results: Results) -> Section:
     for case in info["cases"]:
         revision = "" if case.get("revision") is None else f", revision {case['revision']}"
         origin = f"{case['n_archived']} runs archived" if case.get("n_archived") else "computed"
+        if case.get("n_archived") and info.get("archives", ["default"]) != ["default"]:
+            origin += f" in {info['archives'][case['archive']]}"
         what = (names[case["method"]], case["algorithm"] + revision, origin)
         used_on[what, listed(case["settings"])].append(case["problem"])
     methods: list[list[Cell | str]] = [
@@ -168,6 +171,11 @@ def provenance(results: Results) -> Section:
         ]
         for name, problem in info["problems"].items()
     ]
+    credits = {
+        (case["entry"], *(case["credit"][key] or "–" for key in CREDIT_COLUMNS)): None
+        for case in info["cases"]
+        if "credit" in case
+    }
     text = "Each case's runs have consecutive seeds, from its problem's first."
     if "command" in info:
         text = (
@@ -181,6 +189,11 @@ def provenance(results: Results) -> Section:
         command=info.get("command", ""),
         tables=[
             Table("Methods", ["Label", "Method", "Origin", "Problems", "Settings"], methods),
+            Table(
+                "Methods that are not built in",
+                ["Name", "Author", "Citation", "Version", "SHA-256 of the code"],
+                [list(row) for row in credits],
+            ),
             Table(
                 "Problems",
                 ["Problem", "Variables", "First seed", "Description", "Reference by"],

@@ -104,7 +104,8 @@ class Style:
         return "".join(part if i % 2 else part.replace("$", r"\$") for i, part in enumerate(parts))
 
     def method(self, label: str) -> str:
-        return self.name(label) + self.marks.get(label, "")
+        """The settings in a label are what tells it from its neighbours, so they get more room."""
+        return self.name(label, 64 if "=" in label else 26) + self.marks.get(label, "")
 
     def line(self, label: str) -> Look:
         """The control's line is thick and solid. It lies under the others, so it hides none."""

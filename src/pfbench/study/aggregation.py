@@ -13,6 +13,7 @@ from pfbench.study.archived_runs import baseline_tables
 from pfbench.study.budgets import thinned
 from pfbench.study.datasets import Dataset, write_table
 from pfbench.study.derived import DERIVED, View
+from pfbench.study.description import to_compute
 from pfbench.study.findings import scores_as_text, tests_as_text
 from pfbench.study.latex import to_latex
 from pfbench.study.run_tables import SCHEMAS, RunTables, read_tables, stored_tables
@@ -61,19 +62,20 @@ def aggregate(store: Store, plan: Plan) -> None:
 
 def _tables_of(store: Store, plan: Plan) -> Iterator[RunTables]:
     """Each case's runs in order: from the archive, from this plan's jobs, or from the cache."""
-    archive, blocks = archives_at(plan.archive)[0], defaultdict(list)
+    archives, blocks = archives_at(plan.archive), defaultdict(list)
     for block in plan.blocks:
         blocks[block.case].append(block)
     for index, case in enumerate(plan.info["cases"]):
         if case["n_archived"]:
-            yield baseline_tables(archive, case, plan.info)
+            yield baseline_tables(archives, case, plan.info)
         yield from _computed_tables(store, plan, index, blocks[index])
 
 
 def _computed_tables(
     store: Store, plan: Plan, index: int, blocks: list[Block]
 ) -> Iterator[RunTables]:
-    done, total = plan.info["cases"][index]["n_archived"], plan.info["repetitions"]
+    wanted = to_compute(plan.info["cases"][index], plan.info)
+    done, total = wanted.start, wanted.stop
     for block in [*blocks, None]:
         until = block.first if block else total
         for start in range(done, until, _RUNS_PER_PART):

@@ -59,7 +59,8 @@ def compare(studies: Sequence[Results], control: str | None = None) -> Compariso
         for case in own:
             renamed = case | {"method": labels[case["method"]], "problem": names[case["problem"]]}
             if "algorithm" in case:
-                cases.append(renamed | {"outdated": _is_outdated(case)})
+                entry = case.get("entry", case["method"]) + suffix
+                cases.append(renamed | {"outdated": _is_outdated(case), "entry": entry})
             else:
                 quoted.append(renamed)
         runs = study.runs.assign(origin=study.runs.get("origin", "computed"))
@@ -80,7 +81,7 @@ def compare(studies: Sequence[Results], control: str | None = None) -> Compariso
 
 def _is_outdated(case: dict[str, Any]) -> bool:
     """Judged now, since the installed method may have moved on since the study was stored."""
-    built_in = case.get("changed_settings") is not None
+    built_in = case.get("changed_settings") is not None and not case.get("shared")
     return built_in and case["revision"] != current_revision(case["algorithm"])
 
 

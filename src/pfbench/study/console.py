@@ -18,7 +18,8 @@ def say(message: str) -> None:
 
 def baseline_notes(plan: Plan) -> Iterator[str]:
     """Names the baselines that the archive lacks, and those that it has from another revision."""
-    cases = [case for case in plan.info["cases"] if case["baseline"]]
+    yield from plan.info["notes"]
+    cases = [case for case in plan.info["cases"] if case["baseline"] and not case.get("shared")]
     if missing := [case for case in cases if case["n_archived"] < plan.info["repetitions"]]:
         yield (
             f"{len(missing)} of {len(cases)} baseline cases are not archived with these settings, "

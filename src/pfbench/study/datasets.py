@@ -17,13 +17,15 @@ from pfbench.study.store import FORMAT_VERSION, VERSION_KEY
 _FEWEST_ROWS = 20_000
 
 
-def write_table(table: pa.Table, path: Path, **options: Any) -> None:
+def write_table(
+    table: pa.Table, path: Path, format_version: int = FORMAT_VERSION, **options: Any
+) -> None:
     with write_atomically(path) as temporary:
-        pq.write_table(_versioned(table), temporary, compression="zstd", **options)
+        pq.write_table(_versioned(table, format_version), temporary, compression="zstd", **options)
 
 
-def _versioned(table: pa.Table) -> pa.Table:
-    return table.replace_schema_metadata({VERSION_KEY: str(FORMAT_VERSION)})
+def _versioned(table: pa.Table, format_version: int = FORMAT_VERSION) -> pa.Table:
+    return table.replace_schema_metadata({VERSION_KEY: str(format_version)})
 
 
 def with_constants(table: pa.Table, values: Mapping[str, Any]) -> pa.Table:

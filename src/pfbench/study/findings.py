@@ -13,7 +13,7 @@ from pfbench.study.groups import by_dimension
 from pfbench.study.names import marked_names
 from pfbench.study.results import Results
 from pfbench.study.scores import contests, costs, judged, mean_ratio, over_the_best, scores
-from pfbench.study.tables import Column, text_table
+from pfbench.study.tables import PERCENT, Column, text_table
 
 COUNT = "{:,.0f}".format
 MEASURES = {"error": "Error", "calls": "Calls", "component_calls": "Component calls"}
@@ -45,6 +45,26 @@ def ratio(value: float) -> str:
     return f"{value:,.{2 if value < 10 else 1 if value < 100 else 0}f}"
 
 
+# The columns of `scores` as a reader sees them: what a method achieves, and whether to trust it.
+_GROSS_MISSES = Column("gross_miss_rate", "Gross misses", small_share)
+_SCORE_COLUMNS = [
+    Column("n_cheapest", "Cheapest on", COUNT),
+    Column("calls_ratio", "Calls over the best's", ratio),
+    Column("calls_ratio_low", "Lower bound", ratio),
+    Column("calls_ratio_high", "Upper bound", ratio),
+    Column("calls_ratio_median", "Median, unsolved too", ratio),
+    _GROSS_MISSES,
+]
+TRUST_COLUMNS = [
+    _GROSS_MISSES,
+    Column("n_gross_misses", "Their number", COUNT),
+    Column("n_converged", "Converged runs", COUNT),
+    Column("n_runs", "All runs", COUNT),
+    Column("n_answers", "Informative intervals", COUNT),
+    Column("miss_rate", "Intervals that miss", PERCENT),
+]
+
+
 class ScoreTable(NamedTuple):
     """`rows` has `method`, and a column for each of `columns`."""
 
@@ -67,12 +87,7 @@ def score_tables(cases: pd.DataFrame, info: Mapping[str, Any]) -> list[ScoreTabl
     columns = [
         Column("solved", f"Solved, of {table['n_problems'].max()}", COUNT),
         *[Column("n_not_run", "Not run on", COUNT)] * bool(table["n_not_run"].any()),
-        Column("n_cheapest", "Cheapest on", COUNT),
-        Column("calls_ratio", "Calls over the best's", ratio),
-        Column("calls_ratio_low", "Lower bound", ratio),
-        Column("calls_ratio_high", "Upper bound", ratio),
-        Column("calls_ratio_median", "Median, unsolved too", ratio),
-        Column("gross_miss_rate", "Gross misses", small_share),
+        *_SCORE_COLUMNS,
     ]
     tables = [ScoreTable(f"Scores of {title_of(cases)}", table, columns)]
     groups = by_dimension(cases, info)

@@ -135,7 +135,7 @@ def _number(text: str) -> str:
 def _notes(rows: Sequence[Row], columns: Sequence[Column]) -> str:
     notes = [_text(note) for note in legend(rows, columns)]
     if any(row["origin"] in ("archive", "mixed") for row in rows):
-        notes.append(f"{_ARCHIVE_MARK}Runs from the pfbench archive.")
+        notes.append(f"{_ARCHIVE_MARK}Runs from a pfbench archive.")
     return " ".join(notes)
 
 

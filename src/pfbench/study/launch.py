@@ -21,6 +21,7 @@ from pfbench.resources import bundled
 from pfbench.study.console import baseline_notes, print_outcome, say
 from pfbench.study.interpreter import start_server
 from pfbench.study.loading import Study, load_study
+from pfbench.study.names import split_labels
 from pfbench.study.planning import make_plan
 from pfbench.study.store import PLANS_VARIABLE, Plan, Store
 from pfbench.study.worker import OWNER_VARIABLE, this_process
@@ -173,7 +174,7 @@ def _load(
 
 
 def _names(value: Any) -> list[str]:
-    return [str(name) for name in value] if isinstance(value, list) else str(value).split(",")
+    return [str(name) for name in value] if isinstance(value, list) else split_labels(str(value))
 
 
 def _shown(path: Path) -> Path:

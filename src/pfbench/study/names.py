@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from pfbench.errors import InputError
@@ -39,6 +40,45 @@ def method_marks(rows: Iterable[Mapping[str, Any]]) -> dict[str, str]:
 def marked_names(summary: pd.DataFrame) -> dict[str, str]:
     rows = summary[["method", "variant", "outdated"]].drop_duplicates().to_dict("records")
     return {label: label + mark for label, mark in method_marks(rows).items()}
+
+
+def credit_text(credit: Mapping[str, Any]) -> str:
+    """Of a shared method, or of its row of the summary."""
+    words = {"author": "by", "version": "version", "code_hash": "code", "citation": "cite"}
+    shown = {**credit, "code_hash": credit["code_hash"][:12]}
+    return "; ".join(f"{word} {shown[key]}" for key, word in words.items() if shown[key]).rstrip(
+        "."
+    )
+
+
+def one_line(text: str) -> str:
+    """Without line breaks, or the control characters that a terminal or LaTeX would act on."""
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+
+
+def split_labels(text: str) -> list[str]:
+    """Of an option such as --methods. A comma before a space belongs to a label with settings."""
+    return re.split(r",(?! )", text)
+
+
+def check_name(name: str, taken: Iterable[str] = ()) -> None:
+    if name in taken:
+        raise InputError(f"the name '{name}' is used twice. Give each entry its own `name`.")
+    if not name or name != name.strip() or not name.isprintable():
+        raise InputError(f"name: {name!r} would not show in a table. Use one line of visible text.")
+    if name[0] in "=+-@":
+        raise InputError(
+            f"name: a spreadsheet would take '{name}' for a formula. Start it with a letter."
+        )
+
+
+@contextmanager
+def at(place: str) -> Iterator[None]:
+    """Lead the message of an InputError in the block with the place of the fault."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error
 
 
 def require_known(names: Iterable[str], known: Iterable[str], key: str) -> None:

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pfbench.errors import InputError
-from pfbench.study.archive import Archive, ArchivedCase, archives_at
+from pfbench.study.archive import Archive, ArchivedCase, archives_at, current_revision, file_name
 from pfbench.study.archived_runs import archive_rows, baseline_tables
 from pfbench.study.budgets import THIN_COLUMNS
 from pfbench.study.console import say
@@ -24,22 +24,34 @@ from pfbench.study.store import Store
 
 # The runs and traces of a case, by its number in the study; None while it is unfinished.
 _Reader = Callable[[int], tuple[pa.Table, pa.Table] | None]
+_BUILT_IN_ONLY = "without --to the archive takes built-in methods and parts only"
+_LONGEST_FILE_NAME = 200  # File systems allow 255 bytes, and a temporary name adds some.
 
 
-def add_to_archive(folder: Path, archive: Archive) -> tuple[int, dict[str, list[str]]]:
-    """How many cases were added from a study or another archive; and by reason, those left out."""
+def add_to_archive(
+    folder: Path, archive: Archive, with_own: bool = False, replacing: bool = False
+) -> tuple[list[ArchivedCase], dict[str, list[str]]]:
+    """The cases that were added from a study or another archive; and by reason, those left out.
+
+    `with_own` takes the user's own methods too, and `replacing` is as in `Archive.add`.
+    """
     left_out: dict[str, list[str]] = {}
     other = Archive(folder)
-    cases = other.all_cases() if other.algorithms() else list(_finished_cases(folder, left_out))
+    if other.algorithms():
+        cases = other.all_cases()
+        if not with_own and (own := [f"{c.label} on {c.problem}" for c in cases if c.credit]):
+            cases, left_out[_BUILT_IN_ONLY] = [case for case in cases if not case.credit], own
+    else:
+        cases = list(_finished_cases(folder, archive, with_own, left_out))
     if not cases:
-        return 0, left_out
+        return [], left_out
     with _alone_in(archive.folder):
         # Each method's file is read, extended and replaced, so it is read anew under the lock.
-        older = Archive(archive.folder).add(cases)
+        older = Archive(archive.folder).add(cases, replacing)
     if older:
         names = [f"{case.algorithm} on {case.problem}" for case in older]
         left_out["the archive has a later revision"] = names
-    return len(cases) - len(older), left_out
+    return [case for case in cases if all(case is not one for one in older)], left_out
 
 
 @contextmanager
@@ -65,21 +77,32 @@ def _alone_in(folder: Path) -> Iterator[None]:
                 return
 
 
-def _finished_cases(folder: Path, left_out: dict[str, list[str]]) -> Iterator[ArchivedCase]:
+def _finished_cases(
+    folder: Path, target: Archive, with_own: bool, left_out: dict[str, list[str]]
+) -> Iterator[ArchivedCase]:
     unfinished = not (folder / "study.json").exists() and (folder / "work" / "plan.json").exists()
     info, read = _from_cache(Store(folder)) if unfinished else _from_tables(folder)
     if "instances" not in info:
         raise InputError(f"{folder}: its runs carry no revision. Run the study again.")
     found: dict[tuple[str, str], ArchivedCase] = {}
+    sharing = with_own and any(_is_own(case) for case in info["cases"])
     for index, case in enumerate(info["cases"]):
-        reason = _objection(case, info)
+        reason = _objection(case, info, with_own)
+        copied = case.get("n_archived") == info["repetitions"]
+        # A reader could not take such a name from this archive and from the first one.
+        if sharing and copied and not reason and case["algorithm"] not in target.algorithms():
+            reason = "the runs come from another archive"
         tables = None if reason else read(index)
         if not tables or "error" in tables[0]["status"].to_pylist():
             reason = reason or "a run is unfinished or ended in an error"
             left_out.setdefault(reason, []).append(f"{case['method']} on {case['problem']}")
             continue
+        described = {key: case[key] for key in ArchivedCase.FROM_STUDY}
+        if _is_own(case):
+            described |= {"algorithm": case["entry"], "changed_settings": case["grid"]}
+            described["credit"] = case["credit"]
         new = ArchivedCase(
-            **{key: case[key] for key in ArchivedCase.FROM_STUDY},
+            **described,
             problem=case["problem"],
             definition=info["problems"][case["problem"]],
             study_seed=info["seed"],
@@ -93,11 +116,24 @@ def _finished_cases(folder: Path, left_out: dict[str, list[str]]) -> Iterator[Ar
     yield from found.values()
 
 
-def _objection(case: dict[str, Any], info: dict[str, Any]) -> str:
+def _is_own(case: dict[str, Any]) -> bool:
+    return not case.get("shared") and (case["changed_settings"] is None or case["revision"] is None)
+
+
+def _objection(case: dict[str, Any], info: dict[str, Any], with_own: bool) -> str:
     if info.get("tuning"):
         return "the study ran on the instances for tuning"
-    if case["changed_settings"] is None or case["revision"] is None:
-        return "the archive holds built-in methods and parts only"
+    if case.get("shared"):
+        return "the runs come from another archive"
+    if _is_own(case):
+        if not with_own:
+            return _BUILT_IN_ONLY
+        if "credit" not in case:
+            return "the study has no hash of their code (run it again)"
+        if current_revision(case["entry"]) is not None:
+            return "own code may not pass for a built-in method (give the entry another `name`)"
+        if len(file_name(case["entry"])) > _LONGEST_FILE_NAME:
+            return "the name is too long for a file (give the entry a shorter `name`)"
     if case["method"] in info.get("edited_while_running", ()):
         return "the code or the problem was edited while the study ran"
     return "the runs are of an outdated revision" if case["outdated"] else ""
@@ -134,7 +170,7 @@ def _from_cache(store: Store) -> tuple[dict[str, Any], _Reader]:
         plan = store.read_plan()
     except (KeyError, TypeError, json.JSONDecodeError):
         raise InputError(f"{store.folder}: its plan cannot be read. Run the study again.") from None
-    archive = archives_at(plan.archive)[0]
+    archives = archives_at(plan.archive)
 
     def read(index: int) -> tuple[pa.Table, pa.Table] | None:
         case = plan.info["cases"][index]
@@ -142,7 +178,7 @@ def _from_cache(store: Store) -> tuple[dict[str, Any], _Reader]:
         # The cache has neither runs that erred nor those of edited code.
         if not store.seeds(plan.keys[index]) >= {plan.seed(index, each) for each in repetitions}:
             return None
-        parts = [baseline_tables(archive, case, plan.info)] if case["n_archived"] else []
+        parts = [baseline_tables(archives, case, plan.info)] if case["n_archived"] else []
         parts += [stored_tables(store, plan, index, repetitions)] if repetitions else []
         runs, traces = (
             pa.concat_tables([part[name] for part in parts], promote_options="default")

@@ -3,13 +3,36 @@
 from __future__ import annotations
 
 import re
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    JsonValue,
+    field_validator,
+    model_validator,
+)
 
 from pfbench.files.validation import Number, Whole
+from pfbench.study.names import one_line
 
 DEFAULT_TOLERANCE = 0.1
+CREDIT_KEYS = ("author", "citation", "version")
+
+
+def _as_line(value: Any) -> Any:
+    """A decimal number is refused, since YAML has already turned version 1.10 into 1.1."""
+    value = "" if value is None else value
+    return one_line(str(value)) if type(value) in (str, int) else value
+
+
+CreditText = Annotated[
+    str,
+    Field(max_length=2000),
+    BeforeValidator(_as_line, json_schema_input_type=str | int),
+]
 
 
 class Published(BaseModel):
@@ -32,8 +55,8 @@ class Published(BaseModel):
     rel_error_median: float | None = Field(None, ge=0)
 
 
-class MethodEntry(BaseModel):
-    """A method in a study. Any other key is one of the method's settings."""
+class Entry(BaseModel):
+    """What the entries under `methods` and under `baselines` have in common."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -42,6 +65,29 @@ class MethodEntry(BaseModel):
     problems: list[str] | None = Field(None, min_length=1, description="Only these problems")
     per_problem: dict[str, dict[str, Any]] = Field({}, description="Other settings, by problem")
     published: dict[str, Published] = Field({}, description="A paper's figures, by problem")
+    settings: dict[str, Any] = Field({}, description="Settings, also those named like a key here")
+    grid: dict[str, JsonValue] = Field(
+        {}, description="Lists of values, by setting; each combination is a row"
+    )
+
+    @field_validator("settings", "grid", mode="before")
+    @classmethod
+    def _empty_is_absent(cls, value: Any) -> Any:
+        return {} if value is None else value
+
+
+class MethodEntry(Entry):
+    """A method to compute, or a `command`. Any other key is one of the method's settings."""
+
+    author: CreditText = Field("", description="Who wrote the method, for a shared archive")
+    citation: CreditText = Field("", description="What to cite for it")
+    version: CreditText = Field("", description="Its version; quote one such as '1.10'")
+
+
+class BaselineEntry(Entry):
+    """A method whose runs come from an archive. Any other key is one of its settings."""
+
+    archive: str | None = Field(None, description="Which of the study's archives to take it from")
 
 
 class SuiteEntry(BaseModel):
@@ -66,13 +112,15 @@ class StudySpec(BaseModel):
     block_size: Whole = Field(100, ge=1, description="Most runs in one job")
     problems: list[str | dict[str, Any]] = Field(min_length=1)
     methods: list[str | MethodEntry] = Field([], description="The methods to compute")
-    baselines: Literal["all"] | list[str | MethodEntry] = Field(
-        [], description="Built-in methods whose rows come from the archive"
+    baselines: Literal["all"] | list[str | BaselineEntry] = Field(
+        [], description="Built-in or shared methods whose rows come from an archive"
     )
     control: str | None = Field(
         None, description="The method that the others are tested against; default: the only own one"
     )
-    archive: str | None = Field(None, description="The archive's folder; default: pfbench's own")
+    archive: str | Annotated[list[str], Field(min_length=1)] = Field(
+        "default", description="An archive's folder, or several; `default` is pfbench's own"
+    )
     instances: Literal["fixed", "rotated", "bent"] = Field(
         "fixed", description="Whether each repetition rotates or bends its problem at random"
     )
@@ -95,6 +143,11 @@ class StudySpec(BaseModel):
         if not (self.methods or self.baselines):
             raise ValueError("methods: give at least one method, here or under `baselines`.")
         return self
+
+    @field_validator("archive", mode="before")
+    @classmethod
+    def _empty_is_default(cls, archive: Any) -> Any:
+        return "default" if archive is None else archive
 
     @field_validator("name")
     @classmethod

@@ -13,9 +13,10 @@ from scipy.special import ndtri
 
 from pfbench.arrays import Array
 from pfbench.result import Z_95
+from pfbench.study.grids import summary_columns
 from pfbench.study.names import variant_of
 from pfbench.study.schema import DEFAULT_TOLERANCE, Published
-from pfbench.study.tables import TEXT_COLUMNS
+from pfbench.study.tables import CREDIT_COLUMNS, TEXT_COLUMNS
 
 WRONG_BEYOND = 0.15
 # An interval is informative if it fixes Pf's order of magnitude.
@@ -44,6 +45,7 @@ _COLUMNS = [
     *("coverage_informative", "n_misleading", "n_components", "tolerance", "algorithm"),
     *("beta_ref", "beta_mean", "beta_median", "beta_error_median"),
     *("n_gross_misses", "n_answers", "n_misses"),
+    *CREDIT_COLUMNS,
 ]
 _WHOLE = (
     *("n_runs", "n_estimates", "n_nonzero", "n_informative", "n_components", "n_answers"),
@@ -196,7 +198,10 @@ def _cost(sample: Sample) -> Sample:
 
 
 def summarise(runs: pd.DataFrame, info: Mapping[str, Any]) -> pd.DataFrame:
-    """A row per case of the study that `info` describes, and per published-only entry."""
+    """A row per case of the study that `info` describes, and per published-only entry.
+
+    The last columns are the settings of its grids.
+    """
     rows = [
         _described(case, info) | _figures(sample, pf_ref, cov_ref, tolerance_of(info))
         for case, sample, pf_ref, cov_ref in cases_with_runs(runs, info)
@@ -209,7 +214,9 @@ def summarise(runs: pd.DataFrame, info: Mapping[str, Any]) -> pd.DataFrame:
     blank = dict.fromkeys(TEXT_COLUMNS, "") | dict.fromkeys((*_WHOLE, *_FLAGS), 0)
     types = dict.fromkeys(_COLUMNS, "float64") | dict.fromkeys(_WHOLE, "int64")
     types |= dict.fromkeys(TEXT_COLUMNS, "object") | dict.fromkeys(_FLAGS, "bool")
-    return pd.DataFrame([blank | row for row in rows], columns=_COLUMNS).astype(types)
+    table = pd.DataFrame([blank | row for row in rows], columns=_COLUMNS).astype(types)
+    settings = pd.DataFrame(summary_columns([row["grid"] for row in rows], _COLUMNS))
+    return table.join(settings) if len(settings.columns) else table
 
 
 def _described(case: Mapping[str, Any], info: Mapping[str, Any]) -> dict[str, Any]:
@@ -224,6 +231,8 @@ def _described(case: Mapping[str, Any], info: Mapping[str, Any]) -> dict[str, An
         "instances": case.get("instances", "fixed"),
         "n_components": len(info["problems"][case["problem"]].get("components", ())) or 1,
         "tolerance": tolerance_of(info),
+        "grid": case.get("grid", {}),
+        **case.get("credit", {}),
     } | {f"published_{name}": value for name, value in (case["published"] or {}).items()}
 
 

@@ -9,15 +9,23 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from pfbench.study.names import GUARD_NOTE, META_IS_NOTE, OUTDATED_NOTE, require_known
+from pfbench.study.names import (
+    GUARD_NOTE,
+    META_IS_NOTE,
+    OUTDATED_NOTE,
+    credit_text,
+    one_line,
+    require_known,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Row = Mapping[str, Any]
+CREDIT_COLUMNS = ("author", "citation", "version", "code_hash")
 TEXT_COLUMNS = (
     *("method", "problem", "decline_reason", "error_message", "published_table"),
-    *("variant", "origin", "instances", "algorithm"),
+    *("variant", "origin", "instances", "algorithm", *CREDIT_COLUMNS),
 )
 PF, PERCENT = "{:.3e}".format, lambda share: f"{100 * share:.1f} %"
 _SQUARE, CALLS = "{:.2e}".format, lambda n: f"{n:.1f}" if n < 1e4 else f"{n:.2e}"
@@ -166,6 +174,8 @@ def legend(rows: Sequence[Row], columns: Sequence[Column]) -> list[str]:
         "Each repetition saw its problem through a random rotation.": instances == {"rotated"},
         "Each repetition saw its problem through a random bend.": instances == {"bent"},
     }
+    shared = (row for row in rows if row.get("code_hash") and row["origin"] == "archive")
+    notes |= {f"Shared runs of {row['algorithm']}: {credit_text(row)}.": True for row in shared}
     return [note for note, applies in notes.items() if applies]
 
 
@@ -174,7 +184,7 @@ def outcome_notes(rows: Sequence[Row]) -> list[str]:
     for row in rows:
         counts = [f"{row[name]} {outcome}" for name, outcome in _OUTCOMES.items() if row[name]]
         if counts:
-            reason = " ".join(f"{row['decline_reason']} {row['error_message']}".split())
+            reason = one_line(f"{row['decline_reason']} {row['error_message']}")
             reason = reason if len(reason) <= 300 else f"{reason[:300]}..."
             notes.append(f"{row['method']} on {row['problem']}: {', '.join(counts)}. {reason}")
     return [note.strip() for note in notes]
@@ -186,7 +196,7 @@ def to_csv(frame: pd.DataFrame) -> str:
     def guarded(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+@-]", cell) else cell
 
-    return frame.map(guarded).to_csv(index=False, lineterminator="\n")
+    return frame.map(guarded).rename(columns=guarded).to_csv(index=False, lineterminator="\n")
 
 
 def read_summary(path: Path) -> list[Row]:
@@ -197,7 +207,10 @@ def read_summary(path: Path) -> list[Row]:
             return cell
         if cell in ("True", "False"):
             return cell == "True"
-        return int(cell) if cell.isdigit() else float(cell or "nan")
+        try:
+            return int(cell) if cell.isdigit() else float(cell or "nan")
+        except ValueError:  # a setting of a grid
+            return cell
 
     with path.open(encoding="utf-8", newline="") as file:
         return [{name: parsed(name, row[name]) for name in row} for row in csv.DictReader(file)]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +17,7 @@ from pfbench.study.archive import Archive, ArchivedCase, current_revision
 from pfbench.study.archived_runs import archived_tables
 from pfbench.study.comparison import add_problem
 from pfbench.study.derived import View, part
+from pfbench.study.grids import with_grids_expanded
 from pfbench.study.latex import to_latex
 from pfbench.study.names import require_known, tags_by_problem
 from pfbench.study.results import Results, study_info
@@ -68,6 +68,7 @@ def selected(
         [given] if isinstance(given, str) else list(given or known)
         for given, known in ((methods, labels), (problems, info["problems"]))
     )
+    methods = with_grids_expanded(methods, info["cases"])
     require_known(methods, labels, "methods")
     problems = with_tags_expanded(problems, tags_by_problem(info))
     require_known(problems, info["problems"], "problems")
@@ -124,7 +125,7 @@ def load_archive(folder: str | Path | None = None) -> Results:
     >>> load_archive().summary.query("problem == 'rp8'")[["method", "expected_calls"]]
     """
     archive = Archive(folder or bundled("results/published"))
-    cases = [(_label(case), None, case) for case in archive.all_cases()]
+    cases = [(case.label, None, case) for case in archive.all_cases()]
     if not cases:
         raise InputError(
             f"{archive.folder}: holds no archive, which is a file METHOD.parquet each."
@@ -154,14 +155,6 @@ def archived_results(folder: Path) -> Results | None:
     return _as_results(folder, name, cases) if cases else None
 
 
-def _label(case: ArchivedCase) -> str:
-    changes = [
-        f"{key}={value if isinstance(value, str) else json.dumps(value)}"
-        for key, value in sorted(case.changed_settings.items())
-    ]
-    return f"{case.algorithm} ({', '.join(changes)})" if changes else case.algorithm
-
-
 def _as_results(folder: Path, name: str, entries: Sequence[tuple[str, Any, ArchivedCase]]) -> View:
     problems: dict[str, dict[str, Any]] = {}
     revisions = {name: current_revision(name) for name in {e[2].algorithm for e in entries}}
@@ -175,7 +168,10 @@ def _as_results(folder: Path, name: str, entries: Sequence[tuple[str, Any, Archi
         )
         case = {"method": label, "problem": problem, "published": published}
         case |= {key: getattr(found, key) for key in ArchivedCase.FROM_STUDY}
-        case["outdated"] = found.revision != revisions[found.algorithm]
+        case["outdated"] = not found.credit and found.revision != revisions[found.algorithm]
+        if found.credit:
+            case |= {"shared": True, "credit": found.credit}
+            case |= {"entry": found.algorithm, "grid": found.changed_settings}
         case["n_archived"] = len(found.rows)
         # A study's label may have stood for other settings when an older revision was added.
         if (problem, label) not in cases or not case["outdated"]:
