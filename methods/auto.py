@@ -1,33 +1,29 @@
 """Our own method: nothing to tune, few calls, and an interval that covers surrogate error too."""
 
 import math
+from dataclasses import asdict, replace
+from functools import partial
 
-import numpy as np
 from numpy.random import Generator
-from pydantic import Field
+from pydantic import Field, field_validator
 
-from pfbench.assessment.verdict import failure_probability
-from pfbench.auto import NEGLIGIBLE_PF
-from pfbench.auto.acquisition import next_points
-from pfbench.auto.endings import Ending, too_many_variables
-from pfbench.auto.exploration import Exploration, start_design
-from pfbench.auto.posterior import PosteriorFitter
-from pfbench.auto.sampling import AdaptiveSampler
-from pfbench.auto.stopping import StoppingRule
-from pfbench.auto.validation import MAX_MISCLASSIFIED, Validation
-from pfbench.auto.verdict import EarlyVerdict
+from pfbench.estimators.without_surrogate import estimate_without_surrogate, remedy
 from pfbench.evaluation.evaluator import Evaluator
+from pfbench.files.validation import suggest
+from pfbench.goals.probability import NO_SURROGATE
 from pfbench.method import MethodSettings
+from pfbench.parts import (
+    Acquisition,
+    Driver,
+    PosteriorFitter,
+    Probability,
+    TargetVerdict,
+    Tuning,
+    start_design,
+)
 from pfbench.result import Estimate
 
-REVISION = 5
-# Random calls take over from chosen ones after so many beyond the variables: early where errors are
-# spread too widely to be removed one by one, and otherwise only once choosing has had its chance.
-EARLY_VALIDATION, LATE_VALIDATION = 60, 200
-MANY_VARIABLES = 12  # up to here, chosen calls converged on the smooth problems tried
-NEARLY_SURE = 0.12  # from this misclassified share, chosen calls finish sooner in few variables
-ROUND_GROWTH = 0.06  # of the design; the model changes little over so many random calls
-MOST_POINTS = 400  # beyond the variables; a larger design costs seconds a fit, and gains little
+REVISION = 6
 MOST_VARIABLES = 500  # with more, a single fit takes minutes
 
 
@@ -40,86 +36,57 @@ class Settings(MethodSettings):
     use_components: bool = Field(
         True, description="Model each component where there are any, not only the system"
     )
+    tuning: dict[str, bool | int | float] = Field(
+        {}, description="For an ablation: constants of pfbench.parts.Tuning, by name"
+    )
+
+    @field_validator("tuning")
+    @classmethod
+    def _are_constants(cls, given: dict[str, float]) -> dict[str, float]:
+        known = asdict(Tuning())
+        for name, value in given.items():
+            if name not in known:
+                raise ValueError(f"Tuning has no constant '{name}'.{suggest(name, known)}")
+            kind = type(known[name])
+            if value < 0 or (type(value) is not kind and (kind, type(value)) != (float, int)):
+                raise ValueError(f"{name} should be like its default, {known[name]}, not {value}.")
+        return given
 
 
 def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
-    if not allows_surrogate(model):
-        return too_many_variables(model, settings.tolerance, rng)
+    tuning = Tuning(**settings.tuning)  # type: ignore[arg-type]
+    if not allows_surrogate(model, tuning):
+        obstacle = f"{model.dimension} variables are too many for a surrogate"
+        found = estimate_without_surrogate(model, settings.tolerance, rng, f"{obstacle}.")
+        message = f"{obstacle} at this budget. {remedy(model)}"
+        return found or Estimate(math.nan, "budget", message=message)
 
-    # 1. Evaluate a small design that reaches into the tails.
-    design, dimension = start_design(model, rng), model.dimension
-    fit = PosteriorFitter(design, settings.use_components, rng)
-    sampler, exploration = AdaptiveSampler(design, rng), Exploration(design, rng)
-    rule, validation = StoppingRule(settings.tolerance, design, rng), Validation(design, rng)
-    ending = Ending(design, sampler, rule, validation, settings.tolerance, rng)
-    validation_start = dimension + (
-        EARLY_VALIDATION if dimension > MANY_VARIABLES else LATE_VALIDATION
-    )
-    verdict = None
-    if model.target_beta is not None:
-        verdict = EarlyVerdict(design, failure_probability(model.target_beta), settings.batch, rng)
-    posterior = fit()
+    fit = PosteriorFitter(model, rng, settings.use_components, tuning)
+    probability = Probability(model, rng, settings.tolerance, settings.batch, tuning)
+    target = model.target_beta
+    found = Driver(
+        start_design(model, rng),
+        fit,
+        probability if target is None else TargetVerdict(probability, target, rng),
+        Acquisition(rng, tuning=tuning),
+        diagnoses=[fit.diagnose],
+        batch_size=partial(batch_size, settings.batch, tuning),
+    ).run()
 
-    while True:
-        # 2. Sample wherever the posterior allows failure.
-        size = len(design) + len(design.failed_calls)
-        validating = not posterior.noise and size >= validation_start
-        sample = sampler.follow(posterior, precise=validating)
-        integrals = sample.integrals
-        if dimension <= MANY_VARIABLES:
-            validating &= integrals.misclassified > NEARLY_SURE and not posterior.has_boundary
-
-        # 3. Once Pf is roughly known, probe for modes of which the design shows no sign.
-        probes = exploration.probes(
-            posterior, sample, settings.batch, size >= dimension + EARLY_VALIDATION
-        )
-        ending.record(posterior, integrals, exploration.is_done)
-        model.expect(posterior.mean)
-        if verdict and (step := verdict.step(posterior, sample)):
-            if isinstance(step, Estimate):
-                return ending.decided(step, posterior, sample)
-            posterior = fit()
-            continue
-        if exploration.is_fruitless:
-            return ending.none_found()
-        if found := ending.undefined_too_often(posterior, sample):
-            return found
-
-        # 4. Stop once calls near the boundary confirm the model, or have measured its error.
-        points = design.points[:0]
-        if exploration.is_done and integrals.pf > NEGLIGIBLE_PF:
-            if validating and (found := ending.validated(posterior, sample)):
-                return found
-            if (confirming := rule.confirming_points(posterior, sample)) is not None:
-                points = (
-                    confirming if len(confirming) else ending.undefined_points(posterior, sample)
-                )
-                if not len(points) and (found := ending.confirmed(posterior)):
-                    return found
-        if not model.remaining:
-            return ending.at_budget(posterior)
-
-        # Subset simulation needs values to follow, which a pass/fail response lacks.
-        is_hopeless = size >= 2 * validation_start and integrals.misclassified > MAX_MISCLASSIFIED
-        if is_hopeless and posterior.leaders:
-            return ending.without_surrogate(posterior)
-
-        # 5. Evaluate those points, or random ones, or those that teach the most.
-        points = np.vstack([probes, points])[: settings.batch]
-        if validating and not len(points) and integrals.pf > NEGLIGIBLE_PF:
-            count = max(settings.batch, math.ceil(ROUND_GROWTH * size))
-            # In few variables, only a response that is rough somewhere gets this far.
-            validation.add_round(posterior, sample, count, by_value=dimension > MANY_VARIABLES)
-        else:
-            count = settings.batch if size < LATE_VALIDATION else max(settings.batch, size // 30)
-            chosen = next_points(posterior, sample, count - len(points), rng)
-            exploration.evaluate(np.vstack([points, chosen]), posterior)
-        if not validating or len(design) <= dimension + MOST_POINTS:
-            posterior = fit()
+    if not found.message.startswith(NO_SURROGATE):
+        return found
+    obstacle = f"{NO_SURROGATE} of {model.dimension} variables."
+    sampled = estimate_without_surrogate(model, settings.tolerance, rng, obstacle)
+    return sampled or replace(found, message=f"{found.message} {remedy(model)}")
 
 
-def allows_surrogate(model: Evaluator) -> bool:
+def batch_size(least: int, tuning: Tuning, size: int) -> int:
+    """One more point changes a large design too little to be worth a fit of its own."""
+    return least if size < tuning.late_validation else max(least, size // 30)
+
+
+def allows_surrogate(model: Evaluator, tuning: Tuning) -> bool:
     """In many variables, a design that cannot be finished is not worth beginning."""
-    if not MANY_VARIABLES < model.dimension <= MOST_VARIABLES:
+    if not tuning.many_variables < model.dimension <= MOST_VARIABLES:
         return model.dimension <= MOST_VARIABLES
     return model.max_calls + len(model.existing) >= model.dimension + 4

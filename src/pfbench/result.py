@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 Status = Literal["converged", "budget", "no_failure_found", "declined", "error"]
 Verdict = Literal["meets", "fails", "undecided"]
 Z_95 = NormalDist().inv_cdf(0.975)
+NEGLIGIBLE_PF = 1e-13  # beta 7.3, beyond which inverse distribution functions lose their digits
 
 
 def reliability_index(pf: float) -> float:
@@ -72,7 +73,8 @@ class Estimate:
     from `cov`. `details` holds whatever else the method found, as values that JSON can store.
     `surrogate` is the learned limit state, which reports draw. `bounds` takes points (n, d) to the
     lowest and highest plausible responses there, at 95 %. A method without a surrogate may hand
-    over its `sample`. Sensitivities and the curve come from these.
+    over its `sample`. Sensitivities and the curve come from these. `may_meet` is false if a check
+    that the verdict `meets` needs was not made; the verdict may still be `fails`.
     """
 
     pf: float
@@ -84,6 +86,7 @@ class Estimate:
     surrogate: LimitState | None = None
     bounds: Callable[[Array], tuple[Array, Array]] | None = field(default=None, repr=False)
     sample: Sample | None = field(default=None, repr=False, compare=False)
+    may_meet: bool = True
 
 
 class Findings(Protocol):

@@ -15,12 +15,16 @@ from pfbench.assessment.design_curve import DesignCurve
 from pfbench.assessment.parameter import Span, inputs_at, with_parameter
 from pfbench.assessment.solver_log import SolverLog, design_log
 from pfbench.assessment.verdict import checked_target, failure_probability
-from pfbench.auto.sizing import HIGHEST_TARGET, LOWEST_TARGET, REACH, Sizing
 from pfbench.errors import InputError
 from pfbench.evaluation.evaluator import Evaluator, TraceListener
 from pfbench.evaluation.known import Known
+from pfbench.evaluation.observations import CallStatus, Observations
 from pfbench.evaluation.states import NEGLIGIBLE_SHARE, StateWatch
+from pfbench.goals.design_value import HIGHEST_TARGET, LOWEST_TARGET, REACH, DesignValue
 from pfbench.inputs.joint import Inputs
+from pfbench.learning.design import start_design
+from pfbench.learning.driver import Driver
+from pfbench.learning.posterior_fit import PosteriorFitter
 from pfbench.method import MethodSettings, load_method
 from pfbench.problems.loading import load_problem
 from pfbench.problems.problem import Problem
@@ -88,8 +92,9 @@ def design(
     whole = with_parameter(problem, parameter, span)
 
     def design_search(model: Evaluator, settings: SizingSettings, rng: Generator) -> Estimate:
-        sizing = Sizing(model, target, settings.tolerance, settings.batch, rng)
-        found = sizing.estimate()
+        calls, fit = start_design(model, rng), PosteriorFitter(model, rng)
+        goal = DesignValue(model, target, settings.tolerance, settings.batch, rng)
+        found = Driver(calls, fit, goal, diagnoses=[fit.diagnose]).run()
         at = found.details["at"]
         if model.failed.count and model.may_skip:
             found = _unsupported(found, "No design value can rest on calls that were left out.")
@@ -97,7 +102,7 @@ def design(
             # A state's probability may depend on the parameter, so it counts at the value found.
             for value in span.to_physical(np.array([-REACH, REACH] if at is None else [at])):
                 own = inputs_at(problem, parameter, float(value))
-                found = _with_unmet_states(found, sizing, model, own, target)
+                found = _with_unmet_states(found, calls.observations, model, own, target)
             # The run's own check would take the parameter for a random variable.
             model.states = StateWatch(model.inputs, model.n_components, model.combine)
         curve = DesignCurve.of(found.details["curve"], span, target)
@@ -143,11 +148,12 @@ def _checked_target(target_beta: object) -> float:
 
 
 def _with_unmet_states(
-    found: Estimate, sizing: Sizing, model: Evaluator, inputs: Inputs, target: float
+    found: Estimate, calls: Observations, model: Evaluator, inputs: Inputs, target: float
 ) -> Estimate:
     """`inputs` are those at one value of the parameter, which they lack as a variable."""
-    watch, (points, responses) = StateWatch(inputs, model.n_components, model.combine), sizing.calls
-    watch.note(model.inputs.to_physical(points)[:, :-1], responses, None, nan_fails=True)
+    watch = StateWatch(inputs, model.n_components, model.combine)
+    calls = calls[calls.status != CallStatus.SKIPPED]
+    watch.note(model.inputs.to_physical(calls.points)[:, :-1], calls.outputs, None, nan_fails=True)
     probability, reason = watch.unmet()
     matters = probability > NEGLIGIBLE_SHARE * max(found.pf, failure_probability(target))
     return _unsupported(found, reason) if matters and reason not in found.message else found

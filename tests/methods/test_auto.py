@@ -4,10 +4,15 @@ from scipy import stats
 from scipy.special import ndtr
 
 import pfbench
-from pfbench.auto.branches import find_branches
-from pfbench.auto.sampling import ImportanceSample, Integrals
-from pfbench.auto.stopping import StoppingRule, unconfirmed_interval
-from pfbench.auto.warps import (
+from pfbench.estimators.mixture import Mixture
+from pfbench.goals.precision import Precision, unconfirmed
+from pfbench.learning.failure_sampler import ImportanceSample, Integrals
+from pfbench.learning.survey import Survey
+from pfbench.parts import Design
+from pfbench.surrogates.branches import find_branches
+from pfbench.surrogates.kriging import Kriging
+from pfbench.surrogates.trends import linear
+from pfbench.surrogates.warps import (
     Asinh,
     Identity,
     Logarithm,
@@ -15,10 +20,6 @@ from pfbench.auto.warps import (
     TrainingData,
     likeliest_warp,
 )
-from pfbench.estimators.mixture import Mixture
-from pfbench.parts import Design
-from pfbench.surrogates.kriging import Kriging
-from pfbench.surrogates.trends import linear
 
 STANDARD = {"distribution": "normal", "mean": 0, "std": 1}
 
@@ -127,10 +128,12 @@ class Trial:
         problem = pfbench.load_problem({"variables": {"x": STANDARD}, "limit_state": limit_state})
         self.design = Design(pfbench.Evaluator(problem, max_calls=100))
         self.design.start(np.array([[-1.0], [0.0], [1.0]]))
-        self.rule = StoppingRule(tolerance, self.design, np.random.default_rng(0))
+        self.rule = Precision(tolerance, np.random.default_rng(0))
 
     def wanted(self, *plane):
-        return self.rule.confirming_points(Plane(*plane), Plane(*plane).on_a_grid())
+        survey = Survey(self.design.observations, Plane(*plane), Plane(*plane).on_a_grid())
+        self.budget, points = self.rule.review(survey)
+        return points
 
 
 def test_an_unsure_model_is_not_put_to_the_test():
@@ -162,23 +165,23 @@ def test_errors_measured_at_the_boundary_widen_the_interval():
         trial.wanted(3, 0.005)
         trial.design.add(np.array([[2.9], [3.1]]))
         assert not len(trial.wanted(3, 0.005))
-        covs.append(trial.rule.total_cov(Integrals(1e-3, 1e-5, 1e-5, 0.0)))
-    surrogate_covs = np.sqrt(np.square(covs) - trial.rule.unseen_cov**2)
+        covs.append(trial.budget.cov(Integrals(1e-3, 1e-5, 1e-5, 0.0)))
+    surrogate_covs = np.sqrt(np.square(covs) - trial.budget.unseen**2)
     assert surrogate_covs[1] / surrogate_covs[0] == pytest.approx(0.012 / 0.005)
 
 
 @pytest.mark.parametrize("tolerance", [0.02, 0.05])
 def test_the_interval_at_the_stopping_rules_limits_is_the_tolerance(tolerance):
-    rule = Trial(tolerance).rule
-    integrals = Integrals(1e-3, 1e-3 * rule.max_misclassified, 0.0, rule.sampling_cov)
-    assert 1.96 * rule.total_cov(integrals) == pytest.approx(tolerance, rel=0.02)
+    rule = Trial(tolerance).rule.budget()
+    integrals = Integrals(1e-3, 1e-3 * rule.max_misclassified, 0.0, rule.sampling)
+    assert 1.96 * rule.cov(integrals) == pytest.approx(tolerance, rel=0.02)
 
 
 def test_an_unconfirmed_interval_is_wider_the_less_has_been_checked():
     integrals = Integrals(1e-3, 1e-5, 1e-5, 0.01)
-    probed, unprobed = (unconfirmed_interval(integrals, True, done) for done in (True, False))
+    probed, unprobed = (unconfirmed(integrals, True, done).interval for done in (True, False))
     assert 0 < unprobed[0] < probed[0] < 0.8e-3 < 1.2e-3 < probed[1] < unprobed[1] < 1
-    assert unconfirmed_interval(integrals, failure_seen=False, probed=True) == (0, 1)
+    assert unconfirmed(integrals, failure_seen=False, probed=True).interval == (0, 1)
 
 
 def test_batches_save_iterations():

@@ -11,9 +11,9 @@ from scipy.spatial.distance import pdist
 from scipy.stats import chi2, norm
 
 import pfbench
-from pfbench.auto.classifier import ClassifierFitter, _propagate
-from pfbench.auto.fallback import estimate_without_surrogate
+from pfbench.estimators.without_surrogate import estimate_without_surrogate
 from pfbench.parts import KrigingFitter
+from pfbench.surrogates.classifier import ClassifierFitter, _propagate
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 NORMAL = {"distribution": "normal", "mean": 0, "std": 1}

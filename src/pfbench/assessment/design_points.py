@@ -15,9 +15,9 @@ from scipy.special import ndtri
 
 from pfbench.arrays import Array, LimitState
 from pfbench.assessment.sampling import Responses
-from pfbench.auto.regions import region_centres
 from pfbench.estimators.design_point import DesignPoint
 from pfbench.estimators.mixture import resample
+from pfbench.estimators.regions import region_centres
 from pfbench.inputs.joint import Inputs
 
 _SHORTEST = 0.1  # a design point is placed to 0.001, which turns one this short by 0.01

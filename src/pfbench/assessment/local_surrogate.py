@@ -12,11 +12,9 @@ import numpy as np
 from numpy.random import Generator
 
 from pfbench.arrays import Array, LimitState
-from pfbench.auto.averaging import ModelAveraging
-from pfbench.auto.members import all_members
-from pfbench.auto.spaces import coordinate_spaces
 from pfbench.inputs.joint import Inputs
 from pfbench.result import Z_95, Sample
+from pfbench.surrogates.averaging import AveragingFitter
 
 _MOST_VARIABLES = 20  # with more, a fit takes longer than a user waits for a table
 _POINTS, _POINTS_A_VARIABLE = 40, 5
@@ -43,10 +41,7 @@ def local_surrogate(
         return None
     responses = responses / np.abs(responses).max()
     fitted, tested = np.split(rng.permutation(len(points))[: size + _MOST_TESTED], [size])
-    members = all_members(inputs.dimension, coordinate_spaces(inputs), False, rng)
-    surrogate = (
-        ModelAveraging(members, inputs.to_physical).fit(points[fitted], responses[fitted]).mean
-    )
+    surrogate = AveragingFitter(inputs, rng)(points[fitted], responses[fitted]).mean
     error = np.sqrt(np.mean((surrogate(points[tested]) - responses[tested]) ** 2))
 
     def bounds(u: Array) -> tuple[Array, Array]:

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from pfbench.arrays import Array
-from pfbench.auto.sizing import REACH
 from pfbench.errors import InputError
 from pfbench.files.validation import suggest
+from pfbench.goals.design_value import REACH
 from pfbench.inputs.joint import Group, Inputs
 from pfbench.inputs.marginals import Lognormal, Marginal, Normal
 from pfbench.models.fingerprints import fingerprint

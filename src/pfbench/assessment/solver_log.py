@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 
 from pfbench.arrays import Array
-from pfbench.auto.sizing import REACH
 from pfbench.evaluation.log import Entry, EvaluationLog, point_id
 from pfbench.evaluation.logged import LoggedModel
 from pfbench.evaluation.outputs import Outputs
+from pfbench.goals.design_value import REACH
 from pfbench.problems.problem import Problem
 
 _N_PLACES = 11  # evenly over the range, at one of which a logged evaluation is reused

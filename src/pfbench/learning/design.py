@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import ndtr, ndtri
+from scipy.special import chdtri, ndtr, ndtri
 
 from pfbench.arrays import Array
 from pfbench.errors import BudgetExhausted, InputError, ModelError
@@ -19,6 +19,10 @@ from pfbench.surrogates.blocks import cache_sized
 from pfbench.surrogates.protocols import Fitter, Surrogate
 
 _MIN_POINTS = 3  # to fit a constant trend and a variance
+_MIN_RESPONSES = 4  # for a first model average, which has three parameters even in one variable
+# A call that fails does not end the run if it lies farther out than 99 % of the inputs and than 3.5
+# standard deviations. Many models are undefined there, say at a negative strength.
+_FAR_SHARE, _FAR_RADIUS = 0.01, 3.5
 _HYPERCUBE_DRAWS = 30  # the least distance between points gains little from more
 
 
@@ -184,6 +188,29 @@ class Learner:
 
     def deciding_part(self, point: Array) -> "Learner":
         return self
+
+
+def far_radius(dimension: int) -> float:
+    return max(float(np.sqrt(chdtri(dimension, _FAR_SHARE))), _FAR_RADIUS)
+
+
+def start_design(model: Evaluator, rng: Generator) -> Design:
+    """A `Design` of max(8, d + 4) spread points, in which a failed call keeps its status.
+
+    No number stands in for such a call, and one that lies far out does not end the run.
+
+        design = start_design(model, rng)
+    """
+    dimension = model.dimension
+    model.report_failed_calls(far_radius(dimension))
+    design, points = Design(model), spread_design(max(8, dimension + 4), model.inputs, rng)
+    if model.failed.are_expected:  # if most of those fail, points nearer the mean may not
+        design.add(points[len(design) :])
+        for _ in range(5):
+            if len(design) < _MIN_RESPONSES:
+                design.add(latin_hypercube(_MIN_RESPONSES, model.inputs, rng))
+    design.start(points)
+    return design
 
 
 def latin_hypercube(

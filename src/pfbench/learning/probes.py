@@ -13,6 +13,7 @@ from numpy.random import Generator
 from scipy.special import chdtri, ndtri
 
 from pfbench.arrays import Array, LimitState
+from pfbench.evaluation.observations import Observations
 from pfbench.learning.design import Design
 
 RAREST_PF = 1e-9  # a mode that is rarer still matters to no structural code
@@ -42,15 +43,15 @@ THOROUGH = Effort(max_probes=25, min_ruled_out=0.005, wide=True, steps=1 / 3)
 FOR_JUMPS = Effort(max_probes=50, min_ruled_out=0.003, wide=True, steps=1.0)
 
 
-class Prober:
-    def __init__(self, design: Design, rng: Generator) -> None:
-        self._design = design
-        self._offered: list[Array] = []
-        self._directions = _directions(design.model.dimension, rng)
+class ModeProber:
+    def __init__(self, dimension: int, rng: Generator) -> None:
+        self._offered = np.empty((0, dimension))
+        self._directions = _directions(dimension, rng)
         self._steepness = _MAX_STEEPNESS ** rng.random(_MODES)
 
     def probes(
         self,
+        observations: Observations,
         surrogate: LimitState,
         pf: float,
         count: int = 1,
@@ -61,8 +62,8 @@ class Prober:
 
         Where only modes with a probability of at least `least` matter, the same probes see more.
         """
-        design, directions = self._design, self._directions
-        evaluated = [point for point in self._offered if not design.is_new(point)]
+        answered, directions = observations.answered, self._directions
+        evaluated = self._offered[~observations.are_new(self._offered)]
         if len(evaluated) >= effort.max_probes:
             return directions[:0]
         distance = -ndtri(_SHARE_THAT_MATTERS * max(pf, RAREST_PF))
@@ -87,12 +88,12 @@ class Prober:
             return np.where(is_step, points @ directions.T > steps, lowest)
 
         possible = surrogate(distance * directions) > 0
-        possible &= ~would_show(design.points, design.responses).any(axis=0)
-        if len(left_out := design.failed_calls) and design.model.on_error != "failure":
+        possible &= ~would_show(answered.points, answered.responses).any(axis=0)
+        if len(left_out := observations.skipped):
             # Another probe for the same modes would fail in the same way.
             possible &= ~would_show(left_out, surrogate(left_out)).any(axis=0)
         shown = would_show(candidates, surrogate(candidates))
-        shown[~design.are_new(candidates)] = False
+        shown[~observations.are_new(candidates)] = False
         picks: list[int] = []
         while len(picks) < min(count, effort.max_probes - len(evaluated)):
             ruled_out = shown[:, possible].sum(axis=1)
@@ -101,8 +102,17 @@ class Prober:
                 break
             picks.append(best)
             possible &= ~shown[best]
-        self._offered = [*evaluated, *candidates[picks]]
+        self._offered = np.vstack([evaluated, candidates[picks]])
         return candidates[picks]
+
+
+class Prober(ModeProber):
+    def __init__(self, design: Design, rng: Generator) -> None:
+        super().__init__(design.model.dimension, rng)
+        self._design = design
+
+    def probes(self, *arguments):  # type: ignore
+        return super().probes(self._design.observations, *arguments)
 
 
 def weakest_point(surrogate: LimitState, dimension: int, radius: float, rng: Generator) -> Array:

@@ -8,11 +8,13 @@ from numpy.random import Generator
 from scipy.special import chdtri, ndtr
 
 from pfbench.arrays import Array
-from pfbench.auto.averaging import ModelAverage
-from pfbench.auto.posterior import PLAUSIBLE_DEVIATIONS, Posterior
-from pfbench.auto.regimes import ResponseModel
-from pfbench.auto.sampling import AdaptiveSampler, ImportanceSample
-from pfbench.learning.design import Design
+from pfbench.evaluation.observations import Observations
+from pfbench.inputs.joint import Inputs
+from pfbench.learning.failure_sampler import FailureSampler
+from pfbench.learning.survey import Survey
+from pfbench.surrogates.averaging import ModelAverage
+from pfbench.surrogates.posterior import PLAUSIBLE_DEVIATIONS, Posterior
+from pfbench.surrogates.regimes import ResponseModel
 from pfbench.surrogates.scaling import root_mean_square
 
 # Errors are taken from so many of the latest calls, and of those the half nearest the limit state.
@@ -52,31 +54,22 @@ class Scattered(Posterior):
 
 
 def scattered_pf(
-    posterior: Posterior,
-    sample: ImportanceSample,
-    design: Design,
-    shift: Array,
-    scatter: Array,
-    rng: Generator,
+    survey: Survey, inputs: Inputs, shift: Array, scatter: Array, rng: Generator
 ) -> float:
-    """`shift` and `scatter` have a value for each of the posterior's responses.
-
-    The posterior's own `sample` keeps the regions that it has already found.
-    """
+    """`shift` and `scatter` have a value for each of the posterior's responses."""
+    posterior, sampler = survey.posterior, FailureSampler(inputs, rng)
     scattered = Scattered(posterior.models, posterior.combine, shift=shift, scatter=scatter)
-    sampler = AdaptiveSampler(design, rng, sample)
+    sampler.start_from(survey.sample, survey.observations)
     return sampler.integrate(scattered, _SAMPLING_COV, most_batches=_MOST_BATCHES)[0].pf
 
 
-def noises(posterior: Posterior, design: Design) -> Array:
-    """The noise of each response that belongs to the risk."""
-    each = [
-        max(
-            (part.leader.noise for part in model.parts if isinstance(part, ModelAverage)), default=0
-        )
+def noises(posterior: Posterior) -> Array:
+    """The standard deviation of each response's noise."""
+    each = (
+        [part.leader.noise for part in model.parts if isinstance(part, ModelAverage)]
         for model in posterior.models
-    ]
-    return np.zeros(len(each)) if design.model.noise_is_numerical else np.array(each, dtype=float)
+    )
+    return np.array([max(own, default=0.0) for own in each])
 
 
 def deviation_bound(count: int, risk: float = _RISK) -> float:
@@ -87,18 +80,18 @@ def deviation_bound(count: int, risk: float = _RISK) -> float:
 class NewCallErrors:
     """The errors of each posterior on the calls that followed it, which it had not seen."""
 
-    def __init__(self, design: Design) -> None:
-        self._design, self._size = design, 0
-        self._posterior: Posterior | None = None
+    def __init__(self, noise_is_numerical: bool) -> None:
+        self._noise_is_numerical = noise_is_numerical
+        self._last: Survey | None = None
         self._predicted: list[Array] = []
         self._observed: list[Array] = []
 
-    def follow(self, posterior: Posterior) -> None:
-        design, last = self._design, self._posterior
-        if last and len(points := design.points[self._size :]):
-            self._predicted += list(np.column_stack([one.mean(points) for one in last.models]))
-            self._observed += list(self._responses(last)[self._size :])
-        self._posterior, self._size = posterior, len(design)
+    def follow(self, survey: Survey) -> None:
+        last, self._last = self._last, survey
+        if last and len(new := survey.observations[len(last.observations) :].answered):
+            models = last.posterior.models
+            self._predicted += list(np.column_stack([one.mean(new.points) for one in models]))
+            self._observed += list(_responses(new, last.posterior))
 
     def allowance(self) -> tuple[Array, Array] | None:
         """A shift and a scatter for each smooth response; None while too few calls tell.
@@ -106,15 +99,15 @@ class NewCallErrors:
         Errors may all have one sign, or may be scatter, so both are allowed for. Where failures
         have no value, the true boundary may also lie as near as the lowest safe response.
         """
-        posterior, design = self._posterior, self._design
-        if posterior is None or len(self._observed) < _WINDOWS[0]:
+        if self._last is None or len(self._observed) < _WINDOWS[0]:
             return None
+        posterior, answered = self._last.posterior, self._last.observations.answered
         predicted, observed = np.array(self._predicted), np.array(self._observed)
         shift, scatter = np.zeros((2, len(posterior.models)))
         for column, model in enumerate(posterior.models):
             if not isinstance(model, ModelAverage):
                 continue
-            if not (model.leader.noise and design.model.noise_is_numerical):
+            if not (model.leader.noise and self._noise_is_numerical):
                 bounds = []
                 for window in (each for each in _WINDOWS if each <= len(observed)):
                     mean, real = predicted[-window:, column], observed[-window:, column]
@@ -122,13 +115,14 @@ class NewCallErrors:
                     size = max(root_mean_square(real[near] - mean[near]), model.leader.noise)
                     bounds.append((deviation_bound(len(near)) * size, size))
                 scatter[column], shift[column] = min(bounds)
-            responses = self._responses(posterior)[:, column]
+            responses = _responses(answered, posterior)[:, column]
             if posterior.is_censored and (responses > 0).any():
                 shift[column] += responses[responses > 0].min()
                 scatter[column] = max(scatter[column], 1e-3 * shift[column])
         return shift, scatter
 
-    def _responses(self, posterior: Posterior) -> Array:
-        outputs, model = self._design.raw_outputs, self._design.model
-        is_whole = len(posterior.models) < outputs.shape[1]
-        return model.combine(outputs)[:, None] if is_whole else outputs
+
+def _responses(answered: Observations, posterior: Posterior) -> Array:
+    """A column for each of the posterior's models."""
+    is_whole = len(posterior.models) < answered.outputs.shape[1]
+    return answered.responses[:, None] if is_whole else answered.outputs

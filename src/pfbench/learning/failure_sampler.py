@@ -9,19 +9,18 @@ import numpy as np
 from numpy.random import Generator
 
 from pfbench.arrays import Array
-from pfbench.auto import NEGLIGIBLE_PF
-from pfbench.auto.posterior import Posterior
 from pfbench.estimators.mixture import Mixture, effective_size
 from pfbench.estimators.subset import subset_simulation
+from pfbench.evaluation.observations import Observations
+from pfbench.inputs.joint import Inputs
 from pfbench.inputs.steps import Stretch, widening
-from pfbench.learning.design import Design
 from pfbench.learning.prediction import WeightedSample
-from pfbench.result import reliability_index
+from pfbench.result import NEGLIGIBLE_PF, reliability_index
+from pfbench.surrogates.posterior import Posterior
+from pfbench.tuning import TUNING, Tuning
 
-_SIZE = 3_000  # gives Pf to a few per cent, which is enough to steer by
 _PRECISE_SIZE = 12_000  # ten such samples together give Pf to about 1 %
 _SUBSET_SAMPLES = 1_000  # a level; the search has only to find the regions, not to measure them
-_SEARCH_EVERY = 6  # iterations; a search costs as much as that many importance samples
 _SLOPE_NUMBERS = 1_500  # starts times variables, which bounds the cost of a descent
 _MAX_CENTRES = 12  # the nearest ones, so that each gets a few hundred samples
 _MIN_EFFECTIVE_SIZE = 60  # with fewer failures, a sample cannot shape the next density
@@ -38,6 +37,11 @@ class Integrals:
     missed: float  # the part of it at points that are more likely safe
     false: float  # the expected probability of safe points that more likely fail
     sampling_cov: float
+
+    @property
+    def median_pf(self) -> float:
+        """The probability of the points that more likely fail."""
+        return self.pf - self.missed + self.false
 
     @property
     def misclassified(self) -> float:
@@ -92,28 +96,34 @@ class ImportanceSample(WeightedSample):
         )
 
 
-class AdaptiveSampler:
+class FailureSampler:
     """Moves an importance sample along as the posterior changes.
 
     Each sample gives the importance density of the next. Now and then, and whenever that
     fails, subset simulation and descent from the design points search the posterior afresh.
     """
 
-    def __init__(
-        self, design: Design, rng: Generator, start: ImportanceSample | None = None
-    ) -> None:
-        self._design, self._rng, self._last = design, rng, start
-        self._since_search = 0
-        self._stretch = Stretch(design.model.inputs)
+    def __init__(self, inputs: Inputs, rng: Generator, tuning: Tuning = TUNING) -> None:
+        self._inputs, self._rng, self._tuning = inputs, rng, tuning
+        self._last: ImportanceSample | None = None
+        self._since_search, self._starts = 0, np.empty((0, inputs.dimension))
+        self._stretch = Stretch(inputs)
 
-    def follow(self, posterior: Posterior, precise: bool = False) -> ImportanceSample:
+    def start_from(self, sample: ImportanceSample, observations: Observations) -> None:
+        """Keep the regions that another sampler has found."""
+        self._last, self._starts = sample, observations.answered.points
+
+    def follow(
+        self, posterior: Posterior, observations: Observations, precise: bool = False
+    ) -> ImportanceSample:
         """A `precise` sample is larger, and always searches afresh."""
-        moved = self._redrawn(posterior, [self._last])
+        self._starts, size = observations.answered.points, self._tuning.sample_size
+        moved = self._redrawn(posterior, [self._last], size)
         self._since_search += 1
-        if moved is None or precise or self._since_search >= _SEARCH_EVERY:
+        if moved is None or precise or self._since_search >= self._tuning.search_every:
             found, self._since_search = self._searched(posterior), 0
             sources = [found, moved, self._descended(posterior), self._in_rare_states(posterior)]
-            moved = self._redrawn(posterior, sources, _PRECISE_SIZE if precise else _SIZE) or found
+            moved = self._redrawn(posterior, sources, _PRECISE_SIZE if precise else size) or found
         self._last = moved
         return moved
 
@@ -146,7 +156,7 @@ class AdaptiveSampler:
         return Integrals(pf, missed, false, cov), pilot
 
     def _redrawn(
-        self, posterior: Posterior, sources: Sequence[ImportanceSample | None], size: int = _SIZE
+        self, posterior: Posterior, sources: Sequence[ImportanceSample | None], size: int
     ) -> ImportanceSample | None:
         """A sample fitted to the sources, unless they or it have too few failures to be of use."""
         if not (
@@ -166,18 +176,17 @@ class AdaptiveSampler:
         return ImportanceSample.drawn(mixture, posterior, size, self._rng, self._stretch)
 
     def _descended(self, posterior: Posterior) -> ImportanceSample | None:
-        points = self._design.points
+        points = self._starts
         centres = posterior.likely_failures(points[-max(1, _SLOPE_NUMBERS // points.shape[1]) :])
         if not len(centres):
             return None
         return ImportanceSample.drawn(
-            Mixture.around(centres[:_MAX_CENTRES]), posterior, _SIZE, self._rng
+            Mixture.around(centres[:_MAX_CENTRES]), posterior, self._tuning.sample_size, self._rng
         )
 
     def _in_rare_states(self, posterior: Posterior) -> ImportanceSample | None:
         """A search with stepped variables spread wider, since no slope leads to a rare state."""
-        model = self._design.model
-        factors = widening(model.inputs)[: model.dimension]
+        factors = widening(self._inputs)[: self._starts.shape[1]]
         return self._searched(posterior, factors) if factors.max() > 1 or self._stretch else None
 
     def _searched(self, posterior: Posterior, factors: Array | None = None) -> ImportanceSample:
@@ -187,7 +196,7 @@ class AdaptiveSampler:
 
         simulation = subset_simulation(
             lower_bound,
-            self._design.model.dimension,
+            self._starts.shape[1],
             self._rng,
             n_samples=_SUBSET_SAMPLES,
             min_pf=NEGLIGIBLE_PF,

@@ -7,14 +7,15 @@ import numpy as np
 from numpy.random import Generator
 
 from pfbench.arrays import Array
-from pfbench.auto.branches import Branches, find_branches
-from pfbench.auto.spaces import LOGARITHMIC, Coordinates
-from pfbench.auto.warps import Identity, TrainingData, Warp, likeliest_warp
 from pfbench.surrogates import trends
+from pfbench.surrogates.branches import Branches, find_branches
 from pfbench.surrogates.fitting import KrigingFitter, ScalePrior
 from pfbench.surrogates.kernels import KernelName
 from pfbench.surrogates.kriging import Kriging
 from pfbench.surrogates.rotated import ROTATION_POINTS, principal_axes
+from pfbench.surrogates.spaces import LOGARITHMIC, Coordinates
+from pfbench.surrogates.warps import Identity, TrainingData, Warp, likeliest_warp
+from pfbench.tuning import Tuning
 
 MAX_RESIDUAL = 4.0  # a larger standardised residual counts as this, so that one cannot rule
 _RECIPES: list[tuple[KernelName, trends.Trend]] = [
@@ -112,6 +113,8 @@ class Member:
 
     def _warp(self, inputs: Array, data: TrainingData) -> Callable[[Array], Warp]:
         """It is chosen anew with the length scales, and for a response beyond those it has met."""
+        if not data.may_warp:
+            return _no_warp
         extremes = data.responses.min(), data.responses.max()
         with np.errstate(invalid="ignore"):
             is_valid = np.isfinite(self._last_warp(data.points).log_slope(data.responses)).all()
@@ -168,18 +171,18 @@ class RotatedMember(Member):
 
 
 def all_members(
-    dimension: int, spaces: dict[str, Coordinates], noisy: bool, rng: Generator
+    dimension: int, spaces: dict[str, Coordinates], noisy: bool, rng: Generator, tuning: Tuning
 ) -> list[Member]:
-    members: list[Member] = [RotatedMember(noisy)] if dimension > 1 else []
+    members: list[Member] = [RotatedMember(noisy)] if dimension > 1 and tuning.rotation else []
     for space, coordinates in spaces.items():
         if space == LOGARITHMIC:
             for kernel in _LOGARITHMIC_KERNELS:
                 name = f"{kernel}, linear trend, {space}"
                 members.append(Member(name, kernel, trends.linear, coordinates, noisy))
             continue
-        members.append(
-            BranchingMember(f"matern52, branching trend, {space}", coordinates, noisy, rng)
-        )
+        if tuning.branching_trend:
+            name = f"matern52, branching trend, {space}"
+            members.append(BranchingMember(name, coordinates, noisy, rng))
         members += [
             Member(f"{kernel}, {trend.__name__} trend, {space}", kernel, trend, coordinates, noisy)
             for kernel, trend in _RECIPES

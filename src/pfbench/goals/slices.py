@@ -4,15 +4,15 @@ The parameter is the last coordinate. A slice lacks it, so auto's sampler, probe
 work on a slice as they do on any problem.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
 
 from pfbench.arrays import Array
-from pfbench.auto.posterior import Posterior
-from pfbench.auto.regimes import ResponseModel
-from pfbench.learning.design import Design
+from pfbench.evaluation.observations import Observations
+from pfbench.surrogates.posterior import Posterior
+from pfbench.surrogates.regimes import ResponseModel
 
 
 def extended(points: Array, at: float) -> Array:
@@ -71,57 +71,14 @@ class PosteriorSlice(Posterior):
         return self._whole.residuals(extended(points, self.at), responses)
 
 
-class _ModelSlice:
-    def __init__(self, whole: Design) -> None:
-        self._model, self.dimension = whole.model, whole.model.dimension - 1
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._model, name)
-
-
-class DesignSlice:
+def observations_at(whole: Observations, posterior: PosteriorSlice) -> Observations:
     """Each response is moved by the posterior from its own value of the parameter to the slice's.
 
-    Set `posterior` to the current slice before any other use.
+    A point then counts as evaluated at any value, so a probe is not made again whenever that moves.
     """
-
-    posterior: PosteriorSlice
-
-    def __init__(self, whole: Design) -> None:
-        self._whole, self.model = whole, _ModelSlice(whole)
-
-    def __len__(self) -> int:
-        return len(self._whole)
-
-    @property
-    def points(self) -> Array:
-        return self._whole.points[:, :-1]
-
-    @property
-    def failed_calls(self) -> Array:
-        return self._whole.failed_calls[:, :-1]
-
-    @property
-    def raw_outputs(self) -> Array:
-        whole, outputs = self.posterior.whole, self._whole.raw_outputs
-        if whole is None or not whole.is_smooth:
-            return outputs
-        own, here = self._whole.points, extended(self.points, self.posterior.at)
-        return outputs + np.column_stack([one.mean(here) - one.mean(own) for one in whole.models])
-
-    @property
-    def responses(self) -> Array:
-        return self.model.combine(self.raw_outputs)
-
-    responses_at = Design.responses_at
-
-    def are_new(self, points: Array) -> Array:
-        """At any value of the parameter, so that a probe is not made again whenever that moves."""
-        tried = {point.tobytes() for point in (*self.points, *self.failed_calls)}
-        return np.array([point.tobytes() not in tried for point in points], dtype=bool)
-
-    def is_new(self, point: Array) -> bool:
-        return bool(self.are_new(point[None])[0])
-
-    def add(self, points: Array) -> int:
-        return self._whole.add(extended(points, self.posterior.at))
+    points, outputs, fitted = whole.points[:, :-1], whole.outputs, posterior.whole
+    if fitted is not None and fitted.is_smooth:
+        here = extended(points, posterior.at)
+        moves = [one.mean(here) - one.mean(whole.points) for one in fitted.models]
+        outputs = outputs + np.column_stack(moves)
+    return replace(whole, points=points, outputs=outputs)

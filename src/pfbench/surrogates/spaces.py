@@ -1,4 +1,4 @@
-"""The coordinates in which a member of auto's model average may describe a response."""
+"""The coordinates in which a member of a model average may describe a response."""
 
 from collections.abc import Callable
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from pfbench.arrays import Array
 from pfbench.inputs.joint import Inputs
+from pfbench.tuning import TUNING, Tuning
 
 Coordinates = Callable[[Array], Array]
 
@@ -15,7 +16,7 @@ _LINEAR_SHARE = 0.01  # of the median; below it the logarithm turns linear, and 
 _LEAST_DIFFERENCE = 0.5  # in standard deviations, at a score of -3: the members bear less unaided
 
 
-def coordinate_spaces(inputs: Inputs) -> dict[str, Coordinates]:
+def coordinate_spaces(inputs: Inputs, tuning: Tuning = TUNING) -> dict[str, Coordinates]:
     """Standard normal space; and physical and logarithmic space, unless they are much the same."""
     low, centre, high = inputs.to_physical(np.outer([-2, 0, 2], np.ones(inputs.dimension)))
     steps = inputs.to_physical(np.eye(inputs.dimension)) - centre
@@ -27,9 +28,10 @@ def coordinate_spaces(inputs: Inputs) -> dict[str, Coordinates]:
         return (inputs.to_physical(points) - centre) / unit
 
     spaces: dict[str, Coordinates] = {"standard space": np.asarray}
-    if not np.allclose([(high - centre) / unit, (centre - low) / unit], 2.0):
+    is_linear = np.allclose([(high - centre) / unit, (centre - low) / unit], 2.0)
+    if tuning.physical_space and not is_linear:
         spaces["physical space"] = physical
-    if logarithmic := _logarithmic(inputs, centre, unit):
+    if tuning.logarithmic_space and (logarithmic := _logarithmic(inputs, centre, unit)):
         spaces[LOGARITHMIC] = logarithmic
     return spaces
 

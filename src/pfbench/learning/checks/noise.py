@@ -10,13 +10,14 @@ import numpy as np
 from numpy.random import Generator
 
 from pfbench.arrays import Array
-from pfbench.auto.averaging import ModelAverage
-from pfbench.auto.members import FittedMember, Member
-from pfbench.auto.spaces import Coordinates
-from pfbench.auto.warps import TrainingData
-from pfbench.learning.design import Design
+from pfbench.evaluation.observations import Observations
+from pfbench.learning.driver import Inquiry
 from pfbench.surrogates import trends
+from pfbench.surrogates.averaging import ModelAverage
+from pfbench.surrogates.members import FittedMember, Member
 from pfbench.surrogates.scaling import deviation, magnitude
+from pfbench.surrogates.spaces import Coordinates
+from pfbench.surrogates.warps import TrainingData
 
 _SPARE_POINTS = 14  # beyond the variables; with fewer, a nugget fits whatever the trend leaves
 _LEAST_NOISE = 1e-3  # of the responses' spread; the interpolating members bear less than this
@@ -40,16 +41,18 @@ def is_rounded(responses: Array) -> bool:
 
 
 class NoiseTest:
+    """`own` takes the observations to the points and the values of the response in question."""
+
     def __init__(
         self,
-        design: Design,
-        responses: Callable[[], Array],
+        own: Callable[[Observations], tuple[Array, Array]],
+        dimension: int,
         spaces: dict[str, Coordinates],
         rng: Generator,
     ) -> None:
-        self._design, self._responses, self._rng = design, responses, rng
+        self._own, self._rng = own, rng
         self._members = [Member("", "gaussian", trends.linear, s, True) for s in spaces.values()]
-        self._next_size = design.model.dimension + _SPARE_POINTS
+        self._next_size = dimension + _SPARE_POINTS
         self._ceiling = np.inf
         self.is_found = False
 
@@ -63,45 +66,46 @@ class NoiseTest:
             return None
         return best if best.score > model.leader.score else None
 
-    def test(self, rival: FittedMember) -> bool:
+    def test(self, observations: Observations, rival: FittedMember) -> Inquiry[Observations]:
         """Look closely at up to three places, until two are rough or two are smooth."""
-        self._next_size = len(self._design) * 3 // 2
+        responses, found = self._own(observations)[1], []
+        self._next_size = len(responses) * 3 // 2
         # The first points lie anywhere. Later ones gather on kinks and jumps.
-        rows, found = np.argsort(np.abs(self._responses()[:8]))[:6], []
-        for row in self._rng.permutation(rows)[:3]:
-            found.append(self._roughness(row, rival))
+        for row in self._rng.permutation(np.argsort(np.abs(responses[:8]))[:6])[:3]:
+            roughness, observations = yield from self._roughness(observations, row, rival)
+            found.append(roughness)
             n_rough = sum(1 for each in found if each > _ROUGH)
             self.is_found = n_rough == 2
             if self.is_found or len(found) - n_rough == 2 or max(found) < _CLEARLY_SMOOTH:
                 break
         if not self.is_found:
             self._ceiling = rival.noise * max(found) / _CLEARLY_SMOOTH
-        return self.is_found
+        return observations
 
-    def _roughness(self, row: int, rival: FittedMember, stretch: float = 1.0) -> float:
+    def _roughness(
+        self, observations: Observations, row: int, rival: FittedMember, stretch: float = 1.0
+    ) -> Inquiry[tuple[float, Observations]]:
         """The error of a line through three close points and, if that is large, of a parabola
         through four, in standard deviations of the supposed noise."""
-        design, size = self._design, len(self._design)
-        axes = 0.1 * np.eye(design.model.dimension)
+        centre = self._own(observations)[0][row]
+        axes = 0.1 * np.eye(len(centre))
         # The steepest direction crosses the most steps of a rounded response.
-        direction = rival.mean(design.points[row] + axes) - rival.mean(design.points[row] - axes)
+        direction = rival.mean(centre + axes) - rival.mean(centre - axes)
         direction = (direction + 1e-12 * rival.noise) / magnitude(direction)
-        line = design.points[row] + np.outer(
-            stretch * _STEPS, direction / np.linalg.norm(direction)
-        )
-        roughness = 0.0
+        line = centre + np.outer(stretch * _STEPS, direction / np.linalg.norm(direction))
+        line[0], roughness = centre, 0.0
         for count in (3, 4):
-            design.add(line[1:count])
-            if len(design) < size + count - 1:
-                return _ROUGH
-            responses = rival.warp(design.points)(self._responses())
-            values = responses[[row, *range(size, len(design))]]
+            observations = yield line[1:count]
+            points, responses = self._own(observations.at(line[:count]))
+            if len(points) < count:
+                return _ROUGH, observations
+            values = rival.warp(points)(responses)
             misfit = np.linalg.svd(np.vander(_STEPS[:count], count - 1))[0][:, -1]
             last, roughness = roughness, float(abs(misfit @ values) / rival.noise)
             # A straight line that is far too flat may lie on one step of a rounded output.
-            is_flat = np.ptp(values) < 0.5 * np.ptp(rival.mean(line[:count]))
+            is_flat = np.ptp(values) < 0.5 * np.ptp(rival.mean(points))
             if stretch == 1 and is_flat and roughness < _CLEARLY_SMOOTH:
-                return self._roughness(row, rival, _STRETCH)
+                return (yield from self._roughness(observations, row, rival, _STRETCH))
             if roughness < _ROUGH * max(1.0, last):  # on noise, a parabola does no better
-                return min(roughness, _ROUGH)
-        return roughness
+                return min(roughness, _ROUGH), observations
+        return roughness, observations

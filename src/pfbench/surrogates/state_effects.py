@@ -1,4 +1,4 @@
-"""A member of auto's model average for discrete variables whose values are only labels.
+"""A member of a model average for discrete variables whose values are only labels.
 
 A response need not be smooth in the number of a scenario. This member gives each state a coordinate
 of its own: its effect on the response, from a regression with an intercept for each state.
@@ -7,13 +7,13 @@ of its own: its effect on the response, from a regression with an intercept for 
 import numpy as np
 
 from pfbench.arrays import Array
-from pfbench.auto.members import FittedMember, Member
-from pfbench.auto.spaces import Coordinates
-from pfbench.auto.warps import TrainingData
 from pfbench.inputs.joint import Inputs
 from pfbench.inputs.steps import Combinations, state_combinations
 from pfbench.surrogates import trends
+from pfbench.surrogates.members import FittedMember, Member
 from pfbench.surrogates.scaling import magnitude
+from pfbench.surrogates.spaces import Coordinates
+from pfbench.surrogates.warps import TrainingData
 
 _SPARE_POINTS = 3  # beyond the regression's terms, as for the other members' trends
 # In log density, for each state. A state's effect is fitted to the points that it is scored on.

@@ -1,24 +1,19 @@
-"""The posterior of auto: a model of the response, or one for each component."""
+"""A posterior of any kind of response: a model of the system, or one for each component."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.random import Generator
 from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from pfbench.arrays import Array, LimitState
-from pfbench.auto.averaging import ModelAverage
-from pfbench.auto.branches import Branches
-from pfbench.auto.classifier import Classifier
-from pfbench.auto.members import FittedMember
-from pfbench.auto.regimes import Regimes, ResponseFitter, ResponseModel
-from pfbench.auto.spaces import coordinate_spaces
-from pfbench.auto.undefined import UndefinedRegion, UndefinedRegionFitter
-from pfbench.learning.design import Design
-from pfbench.learning.systems import only_column
 from pfbench.result import Z_95
+from pfbench.surrogates.averaging import ModelAverage
+from pfbench.surrogates.branches import Branches
+from pfbench.surrogates.classifier import Classifier
+from pfbench.surrogates.members import FittedMember
+from pfbench.surrogates.regimes import Regimes, ResponseModel
 from pfbench.surrogates.scaling import magnitude
 
 PLAUSIBLE_DEVIATIONS = 2.5  # beyond it, the excursion probability is under 1 %
@@ -27,6 +22,18 @@ _SLOPE_STEP = 1e-3  # small against any length scale, and large against Kriging'
 _JUST_BEYOND = 1.05  # times a design point lies clearly inside its failure region
 _MAX_RESIDUAL = 8.0  # beyond it, a probability rounds to 1
 _MAX_RADIUS = 9.0  # a plane farther out has a probability under 1e-18
+
+
+@dataclass(frozen=True)
+class UndefinedRegion:
+    """Where calls are left out: there `level` is at most 0. It has a weighted sample of that."""
+
+    level: LimitState
+    points: Array
+    weights: Array
+
+    def contains(self, points: Array) -> Array:
+        return self.level(points) <= 0
 
 
 @dataclass(frozen=True)
@@ -136,27 +143,3 @@ def _descend(surrogate: LimitState, points: Array) -> Array:
         distances = ((slopes * points).sum(axis=1) - values[:, 0]) / norms
         points = (distances.clip(-_MAX_RADIUS, _MAX_RADIUS) / norms)[:, None] * slopes
     return points
-
-
-class PosteriorFitter:
-    """Fits a model to each component of a design, or to the system's response alone."""
-
-    def __init__(self, design: Design, use_components: bool, rng: Generator) -> None:
-        model, spaces = design.model, coordinate_spaces(design.model.inputs)
-        system = model.system if use_components else None
-        columns = range(model.n_components) if system else [None]
-        self._design, self._combine = design, system or only_column
-        self._fitters = [ResponseFitter(design, column, spaces, rng) for column in columns]
-        self._undefined = UndefinedRegionFitter(design, rng)
-
-    def __call__(self) -> Posterior:
-        """The tests for noise and jumps may make calls of their own, which are then fitted too."""
-        n_calls = self._design.model.n_calls
-        models = [fitter.fit() for fitter in self._fitters]
-        for fitter, model in zip(self._fitters, models, strict=True):
-            if self._design.model.n_calls == n_calls:
-                fitter.diagnose(model)
-        if self._design.model.n_calls > n_calls:
-            models = [fitter.fit() for fitter in self._fitters]
-        is_censored = any(fitter.is_censored for fitter in self._fitters)
-        return Posterior(models, self._combine, is_censored, self._undefined())

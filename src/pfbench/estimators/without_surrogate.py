@@ -13,7 +13,7 @@ import numpy as np
 from numpy.random import Generator
 
 from pfbench.arrays import Array, LimitState
-from pfbench.auto.covering import MOST_VARIANCE, covering_density
+from pfbench.estimators.covering import MOST_VARIANCE, covering_density
 from pfbench.estimators.families import allowing_for_few_families
 from pfbench.estimators.mixture import Mixture
 from pfbench.estimators.subset import SubsetRun, subset_simulation
@@ -45,6 +45,14 @@ def estimate_without_surrogate(
     return replace(found, message=message)
 
 
+def remedy(model: Evaluator) -> str:
+    """For a budget that is too small to begin."""
+    return (
+        f"With max_calls of {rounded_calls(model.n_calls + LEAST_CALLS):,} or more, auto would "
+        "sample the model itself, as the method ss does. A Pf of 1e-6 takes about 8,000 calls."
+    )
+
+
 def rounded_calls(calls: float) -> int:
     """Up, to two digits."""
     unit = 10 ** max(0, len(str(int(calls))) - 2)
@@ -56,7 +64,7 @@ def _estimates(model: Evaluator, rng: Generator) -> Iterator[Estimate]:
 
     def responses(points: Array) -> Array:
         values = model(points)
-        return np.nan_to_num(values, nan=-1.0) if model.on_error == "failure" else values
+        return np.nan_to_num(values, nan=-1.0) if model.failed.are_failures else values
 
     def simulated(size: int, p0: float) -> SubsetRun:
         def affordable(*_: object) -> bool:

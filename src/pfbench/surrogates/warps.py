@@ -24,6 +24,7 @@ class TrainingData:
     responses: Array
     typical: float  # the size of a response away from the limit state
     to_physical: Callable[[Array], Array]
+    may_warp: bool = True
 
 
 class Warp(Protocol):

@@ -18,17 +18,14 @@ from numpy.random import Generator
 from scipy.special import stdtrit
 
 from pfbench.arrays import Array
-from pfbench.auto.posterior import Posterior
-from pfbench.auto.sampling import ImportanceSample
 from pfbench.estimators.mixture import effective_size, resample
-from pfbench.learning.design import Design, breakdowns
+from pfbench.evaluation.observations import CallStatus, Observations
+from pfbench.learning.survey import Survey
 from pfbench.result import Z_95
+from pfbench.tuning import Tuning
 
-MAX_MISCLASSIFIED = 0.6  # with more, a round's estimates are too skewed for a few dozen to average
 _SUREST_FAILURE = 0.995  # so that some calls test the inside of the failure domain
-_UNTESTED = (
-    0.01  # of Pf, at the safest points. They are most of the space, and would get most calls
-)
+_UNTESTED = 0.01  # of Pf, at the safest points, which are most of the space
 _MIN_CALLS = 16  # effective ones; fewer tell too little of their own scatter
 
 
@@ -36,8 +33,10 @@ _MIN_CALLS = 16  # effective ones; fewer tell too little of their own scatter
 class Validation:
     """The estimates of all rounds. Each is weighted by the precision expected before its call."""
 
-    design: Design
     rng: Generator
+    tuning: Tuning
+    # The last round: its survey, its points, and E[h] unless it goes by values.
+    _round: tuple[Survey, Array, float | None] | None = None
     _estimates: list[Array] = field(default_factory=list)
     _weights: list[float] = field(default_factory=list)
     _expected_variances: list[float] = field(default_factory=list)
@@ -47,37 +46,39 @@ class Validation:
     def n_calls(self) -> int:
         return sum(map(len, self._estimates))
 
-    def add_round(
-        self, posterior: Posterior, sample: ImportanceSample, count: int, by_value: bool
-    ) -> None:
-        design, integrals = self.design, sample.integrals
-        by_value &= posterior.is_smooth
-        density = sample.misclassified_weights
-        if not by_value:
+    def propose(self, survey: Survey, count: int, by_value: bool) -> Array:
+        sample = survey.sample
+        density, total = sample.misclassified_weights, None
+        if not (by_value and survey.posterior.is_smooth):
             order = np.argsort(sample.excursion)
-            safest = order[np.cumsum(density[order]) < _UNTESTED * integrals.pf]
+            safest = order[np.cumsum(density[order]) < _UNTESTED * survey.integrals.pf]
             density = sample.weights * _spread(sample.excursion)
             density[safest] = 0.0
-        size, n_broken = len(design), len(breakdowns(design))
-        design.add(sample.points[resample(density, count, self.rng)])
-        points, responses = design.points[size:], design.model.combine(design.raw_outputs[size:])
-        if len(broken := breakdowns(design)[n_broken:]):
-            points, by_value = np.vstack([points, broken]), False
-            responses = np.pad(responses, (0, len(broken)), constant_values=-1)
-        if not len(points) or integrals.misclassified > MAX_MISCLASSIFIED:
+            total = float(density.sum())
+        points = sample.points[resample(density, count, self.rng)]
+        self._round = survey, points, total
+        return points
+
+    def follow(self, observations: Observations) -> None:
+        """Take in the calls of the last round."""
+        if not self._round:
             return
-        if by_value:
-            residuals = posterior.residuals(points, responses)
+        (survey, points, expected), self._round = self._round, None
+        posterior, sample, integrals = survey.posterior, survey.sample, survey.integrals
+        calls = observations.at(np.unique(points, axis=0))
+        calls = calls[calls.status != CallStatus.SKIPPED]
+        if not len(calls) or integrals.misclassified > self.tuning.most_validated:
+            return
+        if expected is None and not len(calls.breakdowns):
+            residuals = posterior.residuals(calls.points, calls.responses)
             estimates: Array = (sample.mean <= -residuals[:, None]) @ sample.weights
-            expected = 0.0
         else:
-            excursion, expected = posterior.excursion(points), float(density.sum())
-            estimates = integrals.pf + expected * ((responses <= 0) - excursion) / _spread(
-                excursion
-            )
+            excursion = posterior.excursion(calls.points)
+            expected = expected or float(sample.misclassified_weights.sum())
+            estimates = integrals.pf + expected * (calls.fails - excursion) / _spread(excursion)
         self._estimates.append(estimates)
         self._weights.append(max(integrals.misclassified, 0.02) ** -2)
-        self._expected_variances.append(expected**2)
+        self._expected_variances.append((expected or 0.0) ** 2)
         self._sampling_covs.append(integrals.sampling_cov)
 
     def result(self) -> tuple[float, float] | None:

@@ -13,12 +13,15 @@ from scipy.spatial.distance import cdist
 from scipy.special import betaln, gammaln
 
 from pfbench.arrays import Array
-from pfbench.auto.members import FittedMember, log_density
-from pfbench.auto.spaces import Coordinates
-from pfbench.auto.state_effects import is_split_by_states
-from pfbench.learning.design import Design
+from pfbench.evaluation.observations import Observations
+from pfbench.inputs.joint import Inputs
+from pfbench.learning.driver import Inquiry
+from pfbench.surrogates.averaging import ModelAverage
 from pfbench.surrogates.kernels import GAUSSIAN
+from pfbench.surrogates.members import log_density
 from pfbench.surrogates.scaling import deviation
+from pfbench.surrogates.spaces import Coordinates
+from pfbench.surrogates.state_effects import is_split_by_states
 
 # The groups' models are not tuned. They have one of these length scales, times the design's radius.
 _SCALES, _NUGGET = (2.0, 8.0), 1e-9
@@ -101,57 +104,58 @@ class _Groups:
 
 
 class JumpSearch:
+    """`own` takes the observations to the points and the values of the response in question."""
+
     def __init__(
         self,
-        design: Design,
-        responses: Callable[[], Array],
+        own: Callable[[Observations], tuple[Array, Array]],
+        inputs: Inputs,
         spaces: dict[str, Coordinates],
         rng: Generator,
     ) -> None:
-        self._design, self._responses, self._spaces, self._rng = design, responses, spaces, rng
+        self._own, self._inputs, self._spaces, self._rng = own, inputs, spaces, rng
         self._inside = np.zeros(0, dtype=bool)
-        self._next_size = design.model.dimension + 8  # a plane, and some points to spare
+        self._next_size = inputs.dimension + 8  # a plane, and some points to spare
         self.is_found = self._has_failed = False
         self.is_one_of_many = False  # a jump no larger than the scatter about it, as in rounding
 
-    def labels(self) -> Array:
-        """Whether each point of the design is inside, starting from the last answer."""
-        if len(self._inside) < len(self._design):
-            self._inside = self._grouped(self._inside)[2]
+    def labels(self, points: Array, responses: Array) -> Array:
+        """Whether each point is inside, starting from the last answer."""
+        if len(self._inside) < len(points):
+            self._inside = self._grouped(points, responses, self._inside)[2]
         return self._inside
 
-    def test(self, leader: FittedMember, was_surprised: bool) -> None:
+    def test(
+        self, observations: Observations, smooth: ModelAverage, was_surprised: bool
+    ) -> Inquiry[Observations]:
         """After a false alarm, only a response that surprised the model is worth another test."""
-        size, responses = len(self._design), self._responses()
-        if self.is_found or not self._next_size <= size <= _MAX_POINTS:
-            return
-        if self._has_failed and not was_surprised:
-            return
-        gain, groups, inside = self._grouped(None)
+        (points, responses), leader = self._own(observations), smooth.leader
+        is_due = self._next_size <= len(points) <= _MAX_POINTS
+        if self.is_found or not is_due or (self._has_failed and not was_surprised):
+            return observations
+        gain, groups, inside = self._grouped(points, responses, None)
         offsets = groups.predicted(~inside)[0] * deviation(responses)
         warped = leader.kriging.responses - leader.kriging.leave_one_out()[0]
-        errors = np.abs(responses - leader.warp(self._design.points).inverse(warped))
+        errors = np.abs(responses - leader.warp(points).inverse(warped))
         least = max(_LEAST_JUMP * deviation(responses), _LEAST_NOISES * leader.noise)
         unexplained = inside & (errors > np.maximum(_UNEXPLAINED * np.abs(offsets), least))
-        if gain < _LEAST_GAIN or not unexplained.any():
-            return
-        if is_split_by_states(self._design.model.inputs, self._design.points, unexplained):
-            return
+        is_suspected = gain >= _LEAST_GAIN and unexplained.any()
+        if not is_suspected or is_split_by_states(self._inputs, points, unexplained):
+            return observations
         errors = np.where(inside, groups.predicted(inside)[0] * deviation(responses), offsets)
-        height = self._bisect(inside, offsets * unexplained, least)
-        self._inside, self.is_found = (
-            inside,
-            height > _LEAST_SCATTERS * float(np.median(np.abs(errors))),
-        )
+        height, observations = yield from self._bisect(points, inside, offsets * unexplained, least)
+        self._inside = inside
+        self.is_found = height > _LEAST_SCATTERS * float(np.median(np.abs(errors)))
         self.is_one_of_many = bool(height) and not self.is_found
-        if self.is_found:
-            self._fill_inside()
-        self._next_size = int(size * _RETRY_GROWTH[self._has_failed])
+        self._next_size = int(len(points) * _RETRY_GROWTH[self._has_failed])
         self._has_failed = True
+        return (yield from self._fill_inside(observations)) if self.is_found else observations
 
-    def _grouped(self, earlier: Array | None) -> tuple[float, _Groups, Array]:
+    def _grouped(
+        self, points: Array, responses: Array, earlier: Array | None
+    ) -> tuple[float, _Groups, Array]:
         """The evidence for two groups over one, their models, and which is the smaller."""
-        points, responses, found = self._design.points, self._responses(), []
+        found = []
         whole = -np.inf
         for coordinates in self._spaces.values():
             for scale in _SCALES:
@@ -173,38 +177,40 @@ class JumpSearch:
             ~inside if earlier is None and inside.mean() > 0.5 else inside,
         )
 
-    def _bisect(self, inside: Array, offsets: Array, least_jump: float) -> float:
+    def _bisect(
+        self, points: Array, inside: Array, offsets: Array, least_jump: float
+    ) -> Inquiry[tuple[float, Observations]]:
         """The jump's height or 0, by halving the bracket where the offsets change most steeply."""
-        design, outside = self._design, np.flatnonzero(~inside)
-        distances = cdist(design.points[inside], design.points[outside])
-        steepness = np.abs(offsets[inside, None]) / (distances + 1e-9)
+        outside = np.flatnonzero(~inside)
+        steepness = np.abs(offsets[inside, None]) / (cdist(points[inside], points[outside]) + 1e-9)
         first, second = np.unravel_index(np.argmax(steepness), steepness.shape)
         ends, ratios = [np.flatnonzero(inside)[first], outside[second]], []
         for _ in range(_MAX_BISECTIONS):
-            middle = len(design)
-            design.add(design.points[ends].mean(axis=0))
-            if len(design) == middle:
-                return 0.0
-            responses = self._responses()
-            groups = _Groups(design.points, responses, _SCALES[0])
-            members = np.isin(np.arange(len(design)), outside)
+            middle = len(points)
+            observations = yield points[ends].mean(axis=0, keepdims=True)
+            points, responses = self._own(observations)
+            if len(points) == middle:
+                break
+            groups = _Groups(points, responses, _SCALES[0])
+            members = np.isin(np.arange(len(points)), outside)
             offsets = np.where(members, 0.0, groups.predicted(members)[0]) * deviation(responses)
             changes = np.abs(offsets[ends] - offsets[middle])
             ratios.append(changes.max() / (np.ptp(offsets[ends]) + 1e-300))
             ends[int(np.argmin(changes))] = middle
             if changes.max() < least_jump or ratios[-1] < _HALVES:
-                return 0.0
+                break
             if len(ratios) > 3 and min(ratios[-3:]) > _STAYS:
-                return float(changes.max())
-        return 0.0
+                return float(changes.max()), observations
+        return 0.0, observations
 
-    def _fill_inside(self) -> None:
+    def _fill_inside(self, observations: Observations) -> Inquiry[Observations]:
         """Give the smaller regime as many points as an initial design, about the ones it has."""
-        design, dimension = self._design, self._design.model.dimension
+        dimension = self._inputs.dimension
         for _ in range(4):
-            inside = self.labels()
+            points, responses = self._own(observations)
+            inside = self.labels(points, responses)
             if (wanted := dimension + 5 - inside.sum()) <= 0:
-                return
-            centres = design.points[inside]
-            centre = centres[np.argmax(cdist(centres, design.points[~inside]).min(axis=1))]
-            design.add(centre + self._rng.standard_normal((wanted, dimension)))
+                break
+            centre = points[inside][np.argmax(cdist(points[inside], points[~inside]).min(axis=1))]
+            observations = yield centre + self._rng.standard_normal((wanted, dimension))
+        return observations

@@ -1,22 +1,20 @@
 """Average Kriging models of one response, weighted by how well each predicts."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.random import Generator
 from scipy.special import ndtr, ndtri
 
 from pfbench.arrays import Array
-from pfbench.auto.members import MAX_RESIDUAL, FittedMember, Member
-from pfbench.auto.warps import TrainingData
+from pfbench.inputs.joint import Inputs
+from pfbench.surrogates.members import MAX_RESIDUAL, FittedMember, Member, all_members
+from pfbench.surrogates.spaces import coordinate_spaces
+from pfbench.surrogates.state_effects import state_members
+from pfbench.surrogates.warps import TrainingData
+from pfbench.tuning import TUNING, Tuning
 
-MAX_AVERAGED = 3  # each costs a prediction, and a fourth seldom reaches the least weight
-RESIDUAL_MEMORY = 0.75  # so the last four or so new points set the inflation
-_SCORE_POINTS = 8  # a mean score counts as so many independent points; all n leave one member
-_MIN_WEIGHT = 0.03  # of the best member's; a lighter one is not worth its predictions
-# All members are fitted again once the design has grown by 15 %, and from 100 points on by 40 %.
-# These reviews are most of the cost, and the ranking of a large design seldom changes.
-_REVIEW_GROWTH, _REVIEW_SIZES = (1.15, 1.4), (40, 100)
+_RANKING_SIZES = (40, 100)  # between which the growth before the next ranking rises
 
 
 @dataclass(frozen=True)
@@ -44,6 +42,24 @@ class ModelAverage:
         return self.leader.warp(points).inverse(self.leader.mean(points))
 
     level = mean
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        """That median, and the mixture's spread about it in the response's own units.
+
+        A member's deviation is scaled so that it keeps its probability of failure.
+        """
+        medians, variance = [], np.zeros(len(points))
+        for weight, member in zip(self.weights, self.members, strict=True):
+            mean, std = member.predict(points)
+            medians.append(median := member.warp(points).inverse(mean))
+            slope = np.divide(median, mean, out=np.ones(len(mean)), where=mean != 0)
+            variance += weight * ((self.inflation * slope * std / self._unit) ** 2)
+            variance += weight * ((median - medians[0]) / self._unit) ** 2
+        return medians[0], self._unit * np.sqrt(variance + 1e-300)
+
+    @property
+    def _unit(self) -> float:
+        return self.leader.kriging.process_std
 
     def excursion(self, points: Array) -> Array:
         return self.probability_below(points, None)
@@ -73,44 +89,58 @@ class ModelAverage:
         return covariance, np.full(len(points), (leader.noise / scale) ** 2)
 
 
-class ModelAveraging:
-    """Follows a growing design, and keeps account of how its own predictions have fared."""
+class AveragingFitter:
+    """A `Fitter` that averages Kriging models by how well each predicts. It is auto's surrogate.
 
-    def __init__(self, members: list[Member], to_physical: Callable[[Array], Array]) -> None:
-        self._members = self._contenders = members
-        self._reviewed_at = self._size = 0
+    The members differ in kernel, trend, coordinates and warp of the response. Member k has the
+    weight exp(8 s_k), where s_k is its mean leave-one-out log density, and the best three are
+    kept. Deviations are inflated by the recent errors on new points. With `noisy`, each member
+    fits a nugget. Call it with points of shape (n, d) and responses of shape (n,):
+
+        learner = Learner(Design(model), AveragingFitter(model.inputs, rng))
+    """
+
+    def __init__(
+        self, inputs: Inputs, rng: Generator, noisy: bool = False, tuning: Tuning = TUNING
+    ) -> None:
+        spaces, self._tuning = coordinate_spaces(inputs, tuning), tuning
+        members = all_members(inputs.dimension, spaces, noisy, rng, tuning)
+        self._members = self._contenders = members + state_members(inputs, spaces, noisy)
+        self._ranked_at = self._size = 0
         self._mean_square = 1.0
         self.was_surprised = False  # by the last new points
-        self._typical = 0.0
         self._average: ModelAverage | None = None
-        self.data = TrainingData(np.empty((0, 0)), np.empty(0), 0.0, to_physical)
+        empty = np.empty((0, 0)), np.empty(0)
+        self.data = TrainingData(*empty, 0.0, inputs.to_physical, tuning.warps)
 
-    def fit(self, points: Array, responses: Array) -> ModelAverage:
+    def __call__(self, points: Array, responses: Array) -> ModelAverage:
+        tuning = self._tuning
         if not np.array_equal(responses[: self._size], self.data.responses):  # they were regrouped
-            self._reviewed_at, self._average = 0, None
+            self._ranked_at, self._average = 0, None
         elif self._average and len(points) == self._size:
             return self._average
         self._note_residuals(points[self._size :], responses[self._size :])
         self._size = len(points)
-        self._typical = self._typical or float(np.quantile(np.abs(responses), 0.25))
-        if self._size >= np.interp(self._size, _REVIEW_SIZES, _REVIEW_GROWTH) * self._reviewed_at:
-            self._contenders, self._reviewed_at = self._members, self._size
-        data = self.data = TrainingData(points, responses, self._typical, self.data.to_physical)
+        growths = tuning.early_ranking_growth, tuning.late_ranking_growth
+        if self._size >= np.interp(self._size, _RANKING_SIZES, growths) * self._ranked_at:
+            self._contenders, self._ranked_at = self._members, self._size
+        typical = self.data.typical or float(np.quantile(np.abs(responses), 0.25))
+        data = self.data = replace(self.data, points=points, responses=responses, typical=typical)
         fitted = self._ranked(self._contenders, data) or self._ranked(self._members, data)
-        best = [member for member, _ in fitted[: MAX_AVERAGED + 1]]
+        best = [member for member, _ in fitted[: tuning.averaged + 1]]
         self._contenders = best + [m for m in self._members if m.always_contends and m not in best]
-        members = [member for _, member in fitted[:MAX_AVERAGED]]
-        weights = np.exp([_SCORE_POINTS * (each.score - members[0].score) for each in members])
-        weights = weights[weights >= _MIN_WEIGHT]
+        members = [member for _, member in fitted[: max(1, tuning.averaged)]]
+        weights = np.exp([tuning.score_points * (one.score - members[0].score) for one in members])
+        weights = weights[weights >= min(1.0, tuning.least_weight)]
         # The last few residuals of a noisy response say more of the noise than of the model.
         inflation = 1.0 if members[0].is_noisy else float(np.sqrt(max(1.0, self._mean_square)))
         self._average = ModelAverage(members[: len(weights)], weights / weights.sum(), inflation)
         return self._average
 
     @property
-    def was_reviewed(self) -> bool:
+    def was_ranked(self) -> bool:
         """Whether the last fit tried every member."""
-        return self._reviewed_at == self._size
+        return self._ranked_at == self._size
 
     def _ranked(
         self, members: list[Member], data: TrainingData
@@ -129,4 +159,4 @@ class ModelAveraging:
         ):
             self.was_surprised |= abs(score) > MAX_RESIDUAL
             square = min(abs(score), MAX_RESIDUAL) ** 2
-            self._mean_square = RESIDUAL_MEMORY * self._mean_square + (1 - RESIDUAL_MEMORY) * square
+            self._mean_square += (1 - self._tuning.residual_memory) * (square - self._mean_square)

@@ -4,33 +4,47 @@ import numpy as np
 from numpy.random import Generator
 
 from pfbench.arrays import Array
-from pfbench.auto import NEGLIGIBLE_PF
-from pfbench.auto.classifier import Classifier
-from pfbench.auto.posterior import Posterior
-from pfbench.auto.sampling import ImportanceSample
 from pfbench.estimators.mixture import resample
+from pfbench.learning.driver import stream
+from pfbench.learning.survey import Survey
+from pfbench.surrogates.classifier import Classifier
+from pfbench.surrogates.posterior import Posterior
+from pfbench.tuning import TUNING, Tuning
 
-_CANDIDATES = 250  # the criterion costs their square; more choose hardly better points
 # In deviations of the noise, which is 0.6 of a rounding step, and at most in those of the inputs.
 _DITHER, _MAX_DITHER, _SLOPE_STEP = 2.0, 0.25, 0.01
 _MOVED_EVERY = 3  # of the candidates gets a twin on a classifier's boundary
 _LIKELY_SAFE = 0.04  # where a failure has no value, only so safe a call is likely to teach much
 
 
-def next_points(
-    posterior: Posterior, sample: ImportanceSample, count: int, rng: Generator
-) -> Array:
-    """Greedy stepwise uncertainty reduction over a sample of the points that may be misclassified.
+class Acquisition:
+    """Chooses the points that teach most about Pf, by greedy stepwise uncertainty reduction.
 
     Near the limit state, the misclassified probability is proportional to the deviation, and an
-    evaluation with correlation rho shrinks that by sqrt(1 - rho^2).
+    evaluation with correlation rho shrinks that by sqrt(1 - rho^2). The choice maximises the sum
+    of these gains over a sample of the points that may be misclassified. It is called with a
+    goal's survey and a count, and returns points of shape (count, d):
+
+        Driver(design, fit, Probability(model, rng), Acquisition(rng)).run()
     """
-    if count <= 0:
-        return sample.points[:0]
-    if sample.integrals.pf <= NEGLIGIBLE_PF or not posterior.parts:
-        distinct = np.unique(sample.points[-_CANDIDATES:], axis=0)
-        return distinct[np.argsort(posterior.lower_bound(distinct))[:count]]
-    unsure, covariances, noises, stakes = _unsure(posterior, sample, rng)
+
+    def __init__(self, rng: Generator, tuning: Tuning = TUNING) -> None:
+        self._rng, self._tuning = stream(rng, "acquisition"), tuning
+
+    def __call__(self, survey: Survey, count: int) -> Array:
+        posterior, sample = survey.posterior, survey.sample
+        if count <= 0:
+            return sample.points[:0]
+        if not survey.allows_failure or not posterior.parts:
+            distinct = np.unique(sample.points[-self._tuning.candidates :], axis=0)
+            return distinct[np.argsort(posterior.lower_bound(distinct))[:count]]
+        points = _most_telling(survey, count, self._rng, self._tuning)
+        return _dithered(posterior, points, self._rng) if posterior.noise else points
+
+
+def _most_telling(survey: Survey, count: int, rng: Generator, tuning: Tuning) -> Array:
+    posterior = survey.posterior
+    unsure, covariances, noises, stakes = _unsure(survey, rng, tuning)
     usable = np.ones(len(unsure))
     if posterior.is_censored and not posterior.has_boundary:
         usable[posterior.excursion(unsure) > _LIKELY_SAFE] = 1e-3
@@ -48,7 +62,7 @@ def next_points(
         # Rounding can leave a covariance that is not positive, and its errors would then grow.
         column = column.clip(-np.sqrt(variances), np.sqrt(variances))
         covariances -= column[:, :, None] * column[:, None, :]
-    return _dithered(posterior, unsure[picks], rng) if posterior.noise else unsure[picks]
+    return unsure[picks]
 
 
 def _dithered(posterior: Posterior, points: Array, rng: Generator) -> Array:
@@ -61,22 +75,21 @@ def _dithered(posterior: Posterior, points: Array, rng: Generator) -> Array:
     return points + np.minimum(spreads, _MAX_DITHER)[:, None] * moves
 
 
-def mean_correlation(posterior: Posterior, sample: ImportanceSample, rng: Generator) -> float:
+def mean_correlation(survey: Survey, rng: Generator, tuning: Tuning) -> float:
     """Between the errors at two points that may be misclassified. At 1, no errors cancel."""
-    _, covariances, _, stakes = _unsure(posterior, sample, rng)
+    _, covariances, _, stakes = _unsure(survey, rng, tuning)
     scaled = stakes / stakes.sum() / np.sqrt(np.einsum("kii->ki", covariances))
     return float(np.einsum("ki,kij,kj->", scaled, covariances, scaled).clip(0, 1))
 
 
-def _unsure(
-    posterior: Posterior, sample: ImportanceSample, rng: Generator
-) -> tuple[Array, Array, Array, Array]:
+def _unsure(survey: Survey, rng: Generator, tuning: Tuning) -> tuple[Array, Array, Array, Array]:
     """Points that may be misclassified. For each part of the posterior that decides at some: its
     covariance, the variance of an observation, and the points' masses where it decides."""
+    posterior, sample = survey.posterior, survey.sample
     weights = sample.misclassified_weights
     if not weights.any():
         weights = sample.failure_weights
-    chosen, masses = np.unique(resample(weights, _CANDIDATES, rng), return_counts=True)
+    chosen, masses = np.unique(resample(weights, tuning.candidates, rng), return_counts=True)
     unsure, parts = sample.select(chosen), posterior.parts
     deciding = np.zeros(len(chosen), dtype=int)
     if len(parts) > 1:

@@ -1,0 +1,1 @@
+"""What a run is for. A goal owns its stopping rule and its interval."""

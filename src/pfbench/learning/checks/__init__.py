@@ -1,0 +1,1 @@
+"""Checks of a surrogate. Each proposes points, and reads their responses from the observations."""
