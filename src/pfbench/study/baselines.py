@@ -127,11 +127,13 @@ class Baselines:
                             shared=found,
                         )
                     )
-        gaps = "; ".join(f"on {', '.join(dict.fromkeys(on))}, {why}" for why, on in lacking.items())
+        gaps = "; ".join(
+            f"on {', '.join(dict.fromkeys(on))} ({why})" for why, on in lacking.items()
+        )
         if gaps and required and (entry.problems or not cases):
             raise InputError(
-                f"{word} shares {name} without its code, so nothing can be computed for it: "
-                f"{gaps}. Match the study to the archive, which `pfbench report` shows."
+                f"{name} is shared without its code, and the archive {word} lacks its runs {gaps}. "
+                "Match the study to the archive, whose settings `pfbench report` shows."
             )
         if gaps:
             self.notes.append(f"The shared method {label} is left out {gaps}.")
@@ -175,7 +177,9 @@ class Baselines:
             stated = None if "max_calls" in case.changed_settings else spec.max_calls
             budget = wanted.get("max_calls", stated or own)
             found = case.within(budget) if type(budget) is int and budget > 0 else None
-            yield found or f"its max_calls was {own}, and its runs do not tell for {budget}"
+            yield (
+                found or f"{case.label} had max_calls {own}, and its runs do not tell for {budget}"
+            )
 
 
 def _in_order(case: ArchivedCase) -> list[tuple[str, float, str]]:
