@@ -87,6 +87,12 @@ def _archive(folder: Path, to: Path | None, replacing: bool) -> int:
     shared = [(case.algorithm, case.credit) for case in added if case.credit]
     for line in dict.fromkeys(f"Shared {name}: {credit_text(credit)}." for name, credit in shared):
         print(line)
+    if shared and (built_in := dict.fromkeys(c.algorithm for c in added if not c.credit)):
+        print(
+            f"pfbench: built-in methods were added too: {', '.join(built_in)}. A study that also "
+            "reads pfbench's own archive must say which one to take them from.",
+            file=sys.stderr,
+        )
     if unsigned := dict.fromkeys(name for name, credit in shared if not credit["author"]):
         print(
             f"pfbench: no author is given for {', '.join(unsigned)}. Add author, citation and "

@@ -16,7 +16,6 @@ from pfbench.study.grids import is_number, row_label, value_text
 from pfbench.study.results import Results
 
 _PROBLEMS_A_PAGE = 4
-_MOST_TICKS = 8
 _LOGARITHMIC_FROM = 10  # the ratio of the largest value to the smallest
 _SMALLEST_ERROR = 1e-3  # as in the other figures
 _PANEL_WIDTH = 2.6  # inches; two fit across a page, and three do not
@@ -36,13 +35,17 @@ def grid_charts(
     """By name, `grid_SETTING`. A line joins the rows of one entry that differ in nothing else."""
     rows = {(row["method"], row["problem"]): row for row in results.summary.to_dict("records")}
     dots: dict[str, list[_Dot]] = {}
+    names = dict(style.display_names)
     for case in (case for case in results.info["cases"] if case["problem"] in problems):
         for setting, value in case.get("grid", {}).items():
             others = {key: other for key, other in case["grid"].items() if key != setting}
             line = row_label(case["entry"], others)
+            if (shown := style.display_names.get(case["entry"])) and "$" not in line:
+                names.setdefault(line, row_label(shown, others))
             dots.setdefault(setting, []).append(
                 _Dot(rows[case["method"], case["problem"]], value, line)
             )
+    style = replace(style, display_names=names)
     charts: dict[str, Callable[[], Iterator[Chart]]] = {}
     for setting, own in dots.items():
         if len({value_text(dot.value) for dot in own}) > 1:
@@ -59,7 +62,8 @@ def _against(
     caption = (
         f"Mean calls and error against {setting}, with 95 % bootstrap intervals. Without a "
         "reference, the error is the CoV of the estimates. A red cross marks a row in which at "
-        "most half of the runs converged. Errors below 0.1 % are drawn there."
+        "most half of the runs converged. Errors below 0.1 % are drawn there, and a row without "
+        "estimates has none."
     )
     bounds = {
         (r.method, r.problem, r.figure): (r.low, r.high) for r in results.intervals.itertuples()
@@ -94,19 +98,22 @@ def _lay_out(panel: Axes, values: Sequence[Any]) -> tuple[dict[str, float], bool
     low, high = min(places.values()), max(places.values())
     if not numeric:
         panel.set_xlim(-0.5, high + 0.5)
-    else:
-        if low > 0 and high >= _LOGARITHMIC_FROM * low:
-            panel.set_xscale("log")
-            panel.xaxis.set_minor_locator(NullLocator())
-        # All panels span all values, also where a row has nothing to draw.
-        panel.update_datalim([(low, 1), (high, 1)])
-        panel.margins(x=0.08)
-    if not numeric:
         letters = max(4, int(_PANEL_WIDTH / text_width(["n" * len(places)])))
         panel.set_xticks(list(places.values()), [_as_text(_ends(text, letters)) for text in places])
-    elif len(places) <= _MOST_TICKS:
-        panel.set_xticks(list(places.values()), [f"{value:g}" for value in places.values()])
-    return places, numeric
+        return places, False
+    spaced = np.sort(list(places.values()))
+    if low > 0 and high >= _LOGARITHMIC_FROM * low:
+        panel.set_xscale("log")
+        panel.xaxis.set_minor_locator(NullLocator())
+        spaced = np.log(spaced)
+    # All panels span all values, also where a row has nothing to draw.
+    panel.update_datalim([(low, 1), (high, 1)])
+    panel.margins(x=0.08)
+    texts = [f"{value:g}" for value in places.values()]
+    # The values themselves are the ticks, where their labels have room.
+    if np.diff(spaced).min() * _PANEL_WIDTH > 1.5 * text_width(texts) * np.ptp(spaced):
+        panel.set_xticks(list(places.values()), texts)
+    return places, True
 
 
 def _draw(
@@ -134,7 +141,11 @@ def _draw(
         doubtful = np.array([2 * row["n_converged"] <= row["n_runs"] for row in rows], bool)
         panel.plot(x[doubtful], y[doubtful], "x", color="red", markersize=8, markeredgewidth=0.8)
         heights += [*y, *low, *high]
-    logarithmic(panel, "y", heights)
+    drawn = [height for height in heights if math.isfinite(height)] or [floor]
+    if max(drawn) >= _LOGARITHMIC_FROM * min(drawn):
+        logarithmic(panel, "y", drawn)
+    else:
+        panel.set_ylim(0, 1.1 * max(drawn))
 
 
 def _ends(text: str, limit: int) -> str:

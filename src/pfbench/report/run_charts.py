@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pfbench.arrays import Array
-from pfbench.report.style import Chart, Style, logarithmic, shortened
+from pfbench.report.style import Chart, Style, logarithmic, shortened, text_width
 
 Curve = tuple[Array, Array] | None
 _MOST_LEVELS = 8
@@ -38,7 +38,9 @@ def limit_states(views: Sequence[RunView], style: Style) -> Iterator[Chart]:
         "state (line), and the evaluated points by iteration, from first (dark) to last (light)."
     )
     for name, part in style.pages("limit_states", [view for view in views if view.grid], 16):
-        figure, axes = style.panels([style.method(view.method) for view in part], **_SQUARE)
+        titles = [style.method(view.method) for view in part]
+        narrowest = max(_SQUARE["narrowest"], text_width(titles))  # A grid's rows have long names.
+        figure, axes = style.panels(titles, height=_SQUARE["height"], narrowest=narrowest)
         for panel, view in zip(axes, part, strict=True):
             _contours(panel, view, 0.0)
             if len(view.design):
