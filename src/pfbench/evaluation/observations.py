@@ -26,7 +26,9 @@ class Observations:
 
     `points` has shape (n, d), in standard normal space. `outputs` has shape (n, k), with a column
     for each of the `names`, and is NaN unless the row's `status` is OK. `combine` takes the outputs
-    to the system's response. A slice, a mask or a list of rows gives a smaller table:
+    to the system's response. In a design search, `context` has shape (n, m), with the coordinate
+    of each design parameter, and a call's location is its point followed by its context.
+    A slice, a mask or a list of rows gives a smaller table:
 
         observations = design.observations
         latest = observations[-5:].answered
@@ -38,22 +40,32 @@ class Observations:
     status: Array
     names: tuple[str, ...]
     combine: Callable[[Array], Array]
+    context: Array | None = None
 
     def __len__(self) -> int:
         return len(self.points)
 
     def __getitem__(self, rows: slice | Array) -> Observations:
-        return replace(
-            self, points=self.points[rows], outputs=self.outputs[rows], status=self.status[rows]
-        )
+        return self._with(self.locations[rows], self.outputs[rows], self.status[rows])
 
     def joined(self, later: Observations) -> Observations:
-        return replace(
-            self,
-            points=np.vstack([self.points, later.points]),
-            outputs=np.vstack([self.outputs, later.outputs]),
-            status=np.append(self.status, later.status),
+        return self._with(
+            np.vstack([self.locations, later.locations]),
+            np.vstack([self.outputs, later.outputs]),
+            np.append(self.status, later.status),
         )
+
+    def split(self, dimension: int) -> Observations:
+        """The table with the columns of its points beyond `dimension` as the context."""
+        if self.points.shape[1] == dimension:
+            return self
+        points, context = np.hsplit(self.locations, [dimension])
+        return replace(self, points=points, context=context)
+
+    @cached_property
+    def locations(self) -> Array:
+        """Of shape (n, d + m). Without a context, these are the points."""
+        return self.points if self.context is None else np.hstack([self.points, self.context])
 
     @cached_property
     def responses(self) -> Array:
@@ -66,13 +78,13 @@ class Observations:
 
     @property
     def breakdowns(self) -> Array:
-        """The points at which the structure fails without a response."""
-        return self.points[self.status == CallStatus.FAILED]
+        """The locations at which the structure fails without a response."""
+        return self.locations[self.status == CallStatus.FAILED]
 
     @property
     def skipped(self) -> Array:
-        """The points of the calls that are left out."""
-        return self.points[self.status == CallStatus.SKIPPED]
+        """The locations of the calls that are left out."""
+        return self.locations[self.status == CallStatus.SKIPPED]
 
     @property
     def fails(self) -> Array:
@@ -80,7 +92,7 @@ class Observations:
         return (self.responses <= 0) | (self.status == CallStatus.FAILED)
 
     def rows_of(self, points: Array) -> Array:
-        """The row of each point, or -1 for one that the table does not hold."""
+        """The row of each location, or -1 for one that the table does not hold."""
         rows = np.full(len(points), -1)
         # Only points with a familiar first coordinate are looked up, since there may be millions.
         familiar = np.isin(points[:, 0], self.points[:, 0])
@@ -97,4 +109,8 @@ class Observations:
 
     @cached_property
     def _rows(self) -> dict[bytes, int]:
-        return {point.tobytes(): row for row, point in enumerate(self.points)}
+        return {point.tobytes(): row for row, point in enumerate(self.locations)}
+
+    def _with(self, locations: Array, outputs: Array, status: Array) -> Observations:
+        table = replace(self, points=locations, outputs=outputs, status=status, context=None)
+        return table.split(self.points.shape[1])

@@ -121,9 +121,10 @@ class StateWatch:
         self._constant, self._first = list(inputs.stepped), np.empty(0)
 
     def note(self, x: Array, responses: Array, component: int | None, nan_fails: bool) -> None:
-        """Physical points (n, d), with every component's response or with that of one."""
+        """Physical points, with every component's response or with that of one."""
         if not self._tallies or not len(x):
             return
+        x = x[:, : len(self._inputs.names)]  # without any design parameters
         columns = slice(None) if component is None else [component]
         values = np.full((len(x), self._width), np.nan)
         answered = np.zeros(values.shape, dtype=bool)
