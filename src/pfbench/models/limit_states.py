@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,15 +19,21 @@ class LimitStates:
     """`formulas` of the variables and of `outputs`; without any, the outputs themselves.
 
     `outputs` is empty for a model that gives one number without a name, which is called g.
+    A formula goes by its component's name, or by its whole key, such as checks.uls.limit_state.
     """
 
     def __init__(self, scope: Scope, outputs: Sequence[str], formulas: Mapping[str, str]) -> None:
         self.outputs = list(outputs) or ["g"]
         self.response_names = list(formulas or self.outputs)
         self._scope = scope
+        if any(name.startswith("checks.") for name in formulas):
+            # Naming the one output would begin a new log, so checks may call it g.
+            outputs = outputs or [name for name in self.outputs if name not in scope.sizes]
         self._expressions = [
             scope.limit_state(
-                name if name == "limit_state" else f"components.{name}", text, outputs
+                name if name == "limit_state" or "." in name else f"components.{name}",
+                text,
+                outputs,
             )
             for name, text in formulas.items()
         ]
@@ -49,3 +56,10 @@ class LimitStates:
             for column, expression in zip(outputs.T, self._expressions, strict=True):
                 column[:] = np.ravel(expression(values))
         return outputs if component is None else outputs[:, [component]]
+
+    def only(self, columns: slice) -> LimitStates:
+        """Some of the responses, from the same outputs."""
+        part = copy(self)
+        part._expressions = self._expressions[columns]
+        part.response_names = self.response_names[columns]
+        return part

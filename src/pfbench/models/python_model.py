@@ -55,7 +55,9 @@ class PythonModel:
         self._scope = scope
         self._has_packages = not spec.requires
         self._names = list(spec.outputs or components)
-        self.limit_states = LimitStates(scope, spec.outputs, formulas) if spec.outputs else None
+        self.limit_states = None
+        if spec.outputs or formulas:  # Checks may take its components for outputs.
+            self.limit_states = LimitStates(scope, self._names, formulas)
         with located(scope.source, "model.python"):
             self._function, code, named, imported = _load(spec.python, folder)
             elsewhere = self.limit_states.names_used if self.limit_states else set()
@@ -69,7 +71,7 @@ class PythonModel:
         with_installed = partial(source_files, named[0], installed=True) if named else None
         self.version = Version(stated, named, imported, with_installed)
         self.fingerprint = self.version.fingerprint
-        if spec.outputs:
+        if self.limit_states:
             self.fingerprint = fingerprint(self.fingerprint, scope.identity, [*formulas.items()])
 
     def __call__(self, x: Array, component: int | None = None) -> Array:

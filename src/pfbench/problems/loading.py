@@ -21,13 +21,14 @@ from pfbench.models.fingerprints import fingerprint
 from pfbench.models.python_model import PythonModel
 from pfbench.models.python_spec import PythonSpec
 from pfbench.problems.catalogue import is_generated, locate_problem
+from pfbench.problems.checks import check_formulas, read_checks, refuse_checks
 from pfbench.problems.dependence import joint_inputs
 from pfbench.problems.expressions import NAME
 from pfbench.problems.models import ExpressionModel, ManualModel, Model
 from pfbench.problems.problem import Problem
 from pfbench.problems.schema import ProblemSpec
 from pfbench.problems.scope import Scope
-from pfbench.problems.system import System
+from pfbench.problems.system import System, stated_system
 from pfbench.problems.tails import require_possible_tails
 from pfbench.problems.variables import read_variables
 from pfbench.problems.variants import with_changes, with_full_paths
@@ -67,6 +68,7 @@ def load_problem(
     if bend is None:
         return loaded
     _refuse_bent(loaded, "bent again")
+    refuse_checks(loaded, "a bend")
     model = BentModel(loaded.model, loaded.inputs, bend)
     return replace(loaded, model=model, fingerprint=fingerprint(loaded.fingerprint, "bend", bend))
 
@@ -129,8 +131,11 @@ def _build(data: Any, path: Path | None, folder: Path, source: str) -> Problem:
     inputs, dependence = joint_inputs(spec, variables, scope)
     require_possible_tails(inputs, source)
     model, components = _model(spec, scope, inputs, folder)
-    with located(source, "system"):
-        system = _system(spec.system, components)
+    if checks := read_checks(spec.checks, source):
+        system: System | None = System.any_of({name: one.system for name, one in checks.items()})
+    else:
+        with located(source, "system"):
+            system = stated_system(spec.system, components)
     return Problem(
         name=spec.name or default_name,
         path=path.resolve() if path else None,
@@ -152,6 +157,8 @@ def _build(data: Any, path: Path | None, folder: Path, source: str) -> Problem:
         model=model,
         definition=data,
         folder=folder,
+        checks=checks,
+        note=spec.note,
     )
 
 
@@ -186,6 +193,7 @@ def _model(
     components = _component_names(spec, scope.source)
     formulas = spec.components if isinstance(spec.components, dict) else {}
     whole = {} if spec.limit_state is None else {"limit_state": spec.limit_state}
+    whole |= check_formulas(spec.checks)
     if isinstance(spec.model, CommandSpec | PythonSpec):
         model: CommandModel | PythonModel
         if isinstance(spec.model, CommandSpec):
@@ -194,7 +202,7 @@ def _model(
                 model.try_formats(_tails(inputs))
         else:
             model = PythonModel(spec.model, scope, components, folder, whole or formulas)
-        if not model.limit_states:
+        if spec.checks or not model.limit_states:
             return model, components
         names = model.limit_states.response_names
         if isinstance(spec.components, list) and set(components) != set(names):
@@ -221,14 +229,3 @@ def _component_names(spec: ProblemSpec, source: str) -> list[str]:
         return list(spec.components)
     named = NAME.findall(spec.system) if spec.system and "(" in spec.system else []
     return [name for name in dict.fromkeys(named) if name not in ("min", "max")]
-
-
-def _system(text: str | None, components: Sequence[str]) -> System | None:
-    if text is None and len(components) > 1:
-        raise ValueError(
-            "this key is required where there are several components. "
-            "Write series, parallel, or an expression such as min(g1, max(g2, g3))."
-        )
-    if text is not None and not components:
-        raise ValueError("there are no components to combine. Name them under components.")
-    return System(text or "series", components) if components else None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import Protocol
 
 import numpy as np
@@ -48,6 +49,11 @@ class ExpressionModel:
             for response, expression in zip(responses, chosen, strict=True):
                 response[rows] = expression(values)
         return responses.T
+
+    def only(self, columns: slice) -> ExpressionModel:
+        model = copy(self)
+        model._expressions = self._expressions[columns]
+        return model
 
 
 class ManualModel:

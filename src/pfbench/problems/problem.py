@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pfbench.inputs.joint import Inputs
+    from pfbench.problems.checks import Check
     from pfbench.problems.models import Model
-    from pfbench.problems.schema import Reference
+    from pfbench.problems.schema import Note, Reference
     from pfbench.problems.system import System
     from pfbench.suites.bends import Bend
 
@@ -24,6 +25,9 @@ class Problem:
     `path` is its file, or None for a dict. `definition` has its keys, inherited ones included,
     and `folder` is where its model's files are. `instance` is the number of a generated problem's
     instance, and None for any other problem.
+
+    `checks` has the entries under that key, by name. With any, `model` gives the responses of them
+    all, and `system` fails where any check does. `note` has the keys that head a calculation note.
     """
 
     name: str
@@ -40,6 +44,8 @@ class Problem:
     definition: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
     folder: Path = field(default=Path(), repr=False, compare=False)
     instance: int | None = field(default=None, repr=False)
+    checks: Mapping[str, Check] = field(default_factory=dict, repr=False, compare=False)
+    note: Note | None = field(default=None, repr=False, compare=False)
 
     @property
     def bend(self) -> Bend | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -12,9 +13,12 @@ from pydantic import (
     Discriminator,
     Field,
     Tag,
+    WithJsonSchema,
     model_validator,
 )
 
+from pfbench.assessment.verdict import checked_target
+from pfbench.errors import InputError
 from pfbench.files.validation import Number, suggest
 from pfbench.models.command_spec import CommandSpec
 from pfbench.models.python_spec import PythonSpec
@@ -31,6 +35,7 @@ from pfbench.problems.input_schema import (
 from pfbench.problems.tags import as_tags
 
 MAX_COMPONENTS = 1000
+MAX_CHECKS = 100
 
 
 def _usable_as_file_name(name: str) -> str:
@@ -40,6 +45,23 @@ def _usable_as_file_name(name: str) -> str:
             "and begins with a letter or digit."
         )
     return name
+
+
+def _usable_for_a_check(name: str) -> str:
+    if not re.fullmatch(r"\w[\w +-]{0,59}", name):
+        raise ValueError("a check's name has at most 60 letters, digits, spaces or _ - +.")
+    return name
+
+
+def _usable_as_target(beta: float) -> float:
+    try:
+        return checked_target(beta)
+    except InputError as fault:
+        raise ValueError(str(fault)) from None
+
+
+def _as_text(value: Any) -> Any:
+    return value.isoformat() if isinstance(value, datetime.date) else value
 
 
 def _power_of_two(count: int) -> int:
@@ -96,6 +118,76 @@ class Reference(Strict):
     recipe: Recipe | None = None
 
 
+class CheckSpec(Strict):
+    """A limit state or a system, with the reliability index that it must reach."""
+
+    description: str = Field("", description="What is checked")
+    limit_state: Formula | None = Field(None, description="An expression; failure is g <= 0")
+    components: Components | None = Field(
+        None, description="An expression for each component, or the names of a model's outputs"
+    )
+    system: Text | None = Field(None, description="series, parallel, or as in min(g1, max(g2, g3))")
+    target_beta: Annotated[Number, AfterValidator(_usable_as_target)] = Field(
+        description="The least reliability index that is allowed"
+    )
+
+    @property
+    def component_formulas(self) -> dict[str, str]:
+        given = self.components or {}
+        return given if isinstance(given, dict) else {name: name for name in given}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_a_target(cls, data: Any) -> Any:
+        if isinstance(data, str):
+            raise ValueError(
+                f"this check has no target. Write {{limit_state: {data}, target_beta: 3.8}}, "
+                "with the reliability index that it must reach."
+            )
+        # An unknown key may be the target misspelt, and its own message says that better.
+        is_spelt_well = isinstance(data, Mapping) and data.keys() <= cls.model_fields.keys()
+        if is_spelt_well and data.get("target_beta") is None:
+            raise ValueError(
+                "this check has no target. Add target_beta, the reliability index that it must "
+                "reach, such as 3.8."
+            )
+        return data
+
+    @model_validator(mode="after")
+    def _one_way_to_respond(self) -> Self:
+        if self.limit_state is not None and self.components:
+            raise ValueError("give limit_state or components, not both.")
+        if self.limit_state is None and not self.components:
+            raise ValueError("give limit_state, or components and system.")
+        if len(self.component_formulas) < len(self.components or ()):
+            raise ValueError("a name is repeated under components. Remove one.")
+        return self
+
+
+NoteText = Annotated[
+    str, BeforeValidator(_as_text), WithJsonSchema({"type": ["string", "number", "null"]})
+]
+
+
+class Note(Strict):
+    """The head of a calculation note. None of it changes a result."""
+
+    project: NoteText = Field("", description="The project or the structure")
+    author: NoteText = Field("", description="Who made the calculation")
+    checker: NoteText = Field("", description="Who checks it")
+    date: NoteText = Field("", description="The date of this revision")
+    revision: NoteText = Field("", description="Such as A or 2")
+    units: NoteText = Field("", description="Those of the numbers, such as kN and m")
+    reference_period: NoteText = Field("", description="The time that Pf is for, such as 50 years")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_blanks(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        return {k: v for k, v in data.items() if v is not None or k not in cls.model_fields}
+
+
 class ProblemSpec(Strict):
     """A reliability problem. Failure is a response of 0 or less."""
 
@@ -117,6 +209,9 @@ class ProblemSpec(Strict):
         None, description="An expression for each component, or the names of a model's components"
     )
     system: Text | None = Field(None, description="series, parallel, or as in min(g1, max(g2, g3))")
+    checks: dict[Annotated[Text, AfterValidator(_usable_for_a_check)], CheckSpec] = Field(
+        {}, max_length=MAX_CHECKS, description="Limit states with targets, in place of limit_state"
+    )
     model: ModelSpec | None = None
     correlation: Correlation = Field(
         [], description="[first, second, Pearson's correlation] for each pair, or a matrix"
@@ -126,6 +221,7 @@ class ProblemSpec(Strict):
         None, description="Says that scatter in the response is the solver's error, and no risk"
     )
     reference: Reference | None = None
+    note: Note | None = Field(None, description="What heads the calculation note")
 
     @model_validator(mode="before")
     @classmethod
@@ -142,15 +238,38 @@ class ProblemSpec(Strict):
 
     @model_validator(mode="after")
     def _one_way_to_respond(self) -> Self:
+        has_outputs = isinstance(self.model, CommandSpec) or getattr(self.model, "outputs", None)
+        if self.checks:
+            return self._with_checks_alone(bool(has_outputs))
         has_formulas = self.limit_state is not None or isinstance(self.components, dict)
         if self.limit_state is not None and self.components:
             raise ValueError("give limit_state or components, not both.")
         if not has_formulas and self.model is None:
             raise ValueError("give limit_state, components with their expressions, or model.")
-        has_outputs = isinstance(self.model, CommandSpec) or getattr(self.model, "outputs", None)
         if has_formulas and self.model is not None and not has_outputs:
             raise ValueError(
                 "this model gives the response itself. Remove limit_state, list only the names "
                 "under components, or name a function's results under model.outputs."
             )
+        return self
+
+    def _with_checks_alone(self, has_outputs: bool) -> Self:
+        if self.model == "manual":
+            raise ValueError(
+                "checks need a model that pfbench can call. For a model that is run by hand, "
+                "write a problem for each check."
+            )
+        names_results = self.model and not has_outputs and isinstance(self.components, list)
+        for key in ("limit_state", "system", *([] if names_results else ["components"])):
+            if getattr(self, key) is not None:
+                raise ValueError(f"give checks or {key}, not both. Move {key} into a check.")
+        if self.reference:
+            raise ValueError("a reference is one probability, and checks have one each. Remove it.")
+        if self.model and not has_outputs and not self.components:
+            for name, check in self.checks.items():
+                if isinstance(check.components, list):
+                    raise ValueError(
+                        f"checks.{name} lists results of the function. Name all that it returns "
+                        "under model.outputs, in order."
+                    )
         return self

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import reduce
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -36,7 +36,7 @@ class System:
                 "Write series, parallel, or an expression such as min(g1, max(g2, g3))."
             )
         expression = Expression(text, dict.fromkeys(names))
-        self.identity = [(step.symbol, step.n_arguments) for step in expression.steps]
+        self.identity: list[Any] = [(step.symbol, step.n_arguments) for step in expression.steps]
         steps = expression.steps
         used = {(step.symbol, step.n_arguments == 1) for step in steps if step.operation}
         if any(symbol not in _OPPOSITE and (symbol, lone) != ("-", True) for symbol, lone in used):
@@ -46,8 +46,24 @@ class System:
             )
         if unused := [name for name in names if name not in expression.names]:
             raise ValueError(f"the component {unused[0]} is not used. Add it here, or remove it.")
-        self._tree = _parsed(steps)
-        leaves = dict.fromkeys(_leaves(self._tree))
+        self._set_tree(_parsed(steps))
+
+    @classmethod
+    def any_of(cls, parts: Mapping[str, System | None]) -> System:
+        """Fails where any part does. A part's component g1 is called `part.g1`."""
+        system = cls.__new__(cls)
+        names: list[str] = []
+        branches: list[Tree] = []
+        for name, part in parts.items():
+            names += [f"{name}.{one}" for one in part.names] if part else [name]
+            branches.append(_prefixed(part._tree, f"{name}.") if part else name)
+        system.names, system.identity = tuple(names), branches
+        system._set_tree(("min", branches))
+        return system
+
+    def _set_tree(self, tree: Tree) -> None:
+        self._tree, names = tree, self.names
+        leaves = dict.fromkeys(_leaves(tree))
         self.signed_names = tuple(s for name in names for s in (name, f"-{name}") if s in leaves)
         self.sources = [self.names.index(name.lstrip("-")) for name in self.signed_names]
         self._is_negated = np.array([name.startswith("-") for name in self.signed_names])
@@ -80,6 +96,18 @@ class System:
         return system
 
 
+def stated_system(text: str | None, components: Sequence[str]) -> System | None:
+    """What the key `system` says of these components. Raises ValueError."""
+    if text is None and len(components) > 1:
+        raise ValueError(
+            "this key is required where there are several components. "
+            "Write series, parallel, or an expression such as min(g1, max(g2, g3))."
+        )
+    if text is not None and not components:
+        raise ValueError("there are no components to combine. Name them under components.")
+    return System(text or "series", components) if components else None
+
+
 def _parsed(steps: Sequence[Step]) -> Tree:
     """With each minus sign moved down to the names, by De Morgan's laws."""
     stack: list[Tree] = []
@@ -97,6 +125,12 @@ def _negated(tree: Tree) -> Tree:
     if isinstance(tree, str):
         return tree[1:] if tree.startswith("-") else f"-{tree}"
     return _OPPOSITE[tree[0]], [_negated(branch) for branch in tree[1]]
+
+
+def _prefixed(tree: Tree, prefix: str) -> Tree:
+    if isinstance(tree, str):
+        return f"-{prefix}{tree[1:]}" if tree.startswith("-") else prefix + tree
+    return tree[0], [_prefixed(branch, prefix) for branch in tree[1]]
 
 
 def _leaves(tree: Tree) -> list[str]:

@@ -10,8 +10,12 @@ from pfbench.errors import InputError
 from pfbench.files.validation import suggest
 
 _MERGED_BY_NAME = ("variables", "parameters", "define")
-_DESCRIPTIVE = ("name", "description", "source", "corrections", "tags", "reference")
-_DISPLACES = {"limit_state": ("components", "system"), "components": ("limit_state",)}
+_DESCRIPTIVE = ("name", "description", "source", "corrections", "tags", "reference", "note")
+_DISPLACES = {
+    "limit_state": ("components", "system", "checks"),
+    "components": ("limit_state", "checks"),
+    "checks": ("limit_state", "system"),
+}
 
 
 def with_full_paths(data: Any, folder: Path) -> Any:
@@ -43,6 +47,12 @@ def with_changes(
     if any(key not in _DESCRIPTIVE and base.get(key) != changes[key] for key in changes):
         dropped |= {"reference", "description", "tags"}
     merged = {key: value for key, value in base.items() if key not in dropped} | dict(changes)
+    if isinstance(changes.get("checks"), Mapping):
+        merged["checks"] = _merged_checks(base.get("checks") or {}, changes["checks"], source)
+        if "components" not in changes and not _names_results(merged):
+            merged.pop("components", None)
+    if isinstance(changes.get("note"), Mapping):
+        merged["note"] = {**(base.get("note") or {}), **changes["note"]}
     sections = [key for key in _MERGED_BY_NAME if isinstance(changes.get(key), Mapping)]
     inherited = [name for key in _MERGED_BY_NAME for name in base.get(key) or {}]
     for key in sections:
@@ -62,3 +72,32 @@ def with_changes(
             }
             merged[key] = kept | dict(changes.get(key) or {})
     return merged
+
+
+def _merged_checks(
+    base: Mapping[str, Any], changes: Mapping[str, Any], source: str
+) -> dict[str, Any]:
+    """A check keeps the keys that are not given, and one that is given as null is dropped."""
+    checks = dict(base)
+    for name, keys in changes.items():
+        is_partial = isinstance(keys, Mapping) and not keys.keys() & _DISPLACES.keys()
+        if base and name not in base and (keys is None or is_partial):
+            raise InputError(
+                f"{source}: checks.{name}: the base has no such check.{suggest(name, base)} "
+                f"It has {', '.join(base)}."
+            )
+        if name in base and keys is None:
+            del checks[name]
+        elif name in base and isinstance(keys, Mapping):
+            dropped = {old for key in keys for old in _DISPLACES.get(key, ())}
+            checks[name] = {k: v for k, v in base[name].items() if k not in dropped} | dict(keys)
+        else:
+            checks[name] = keys
+    return checks
+
+
+def _names_results(keys: Mapping[str, Any]) -> bool:
+    """Whether `components` names what a function returns, which checks then use as outputs."""
+    model = keys.get("model")
+    has_outputs = isinstance(model, Mapping) and model.get("outputs")
+    return isinstance(keys.get("components"), list | tuple) and not has_outputs
