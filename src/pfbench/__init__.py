@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from pfbench.errors import (
     BudgetExhausted,
+    ContractError,
     Declined,
     InputError,
     MethodError,
@@ -18,6 +19,7 @@ from pfbench.errors import (
 
 if TYPE_CHECKING:
     from pfbench.ask_tell import AskTell
+    from pfbench.contract.checking import ContractReport, check_method
     from pfbench.evaluation.evaluator import Evaluator
     from pfbench.method import MethodSettings
     from pfbench.problems.loading import load_problem
@@ -34,6 +36,8 @@ if TYPE_CHECKING:
 __all__ = [
     "AskTell",
     "BudgetExhausted",
+    "ContractError",
+    "ContractReport",
     "Declined",
     "DesignResult",
     "Estimate",
@@ -46,6 +50,7 @@ __all__ = [
     "Problem",
     "Result",
     "Sample",
+    "check_method",
     "design",
     "draw",
     "latex_table",
@@ -58,6 +63,7 @@ __all__ = [
 
 _MODULE_OF = {
     "AskTell": "ask_tell",
+    "ContractReport": "contract.checking",
     "DesignResult": "sizing",
     "Estimate": "result",
     "Evaluator": "evaluation.evaluator",
@@ -65,6 +71,7 @@ _MODULE_OF = {
     "Problem": "problems.problem",
     "Result": "result",
     "Sample": "result",
+    "check_method": "contract.checking",
     "design": "sizing",
     "draw": "report.figures",
     "latex_table": "study.views",

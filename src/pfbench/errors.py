@@ -17,6 +17,10 @@ class MethodError(PfbenchError, RuntimeError):
     """A method's command crashed, hung or broke the protocol. The message says how."""
 
 
+class ContractError(PfbenchError, AssertionError):
+    """`check_method` found that a method breaks a rule. The message lists each one."""
+
+
 class Declined(PfbenchError):
     """Raised by a method, with the reason, when it cannot handle the problem."""
 

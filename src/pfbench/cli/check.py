@@ -3,16 +3,26 @@
 A problem's model is tried at three points, unless it is costly or has on_error; a solver's number
 formats are tried far out in the tails. A study's models are not called.
 Python files are imported, which runs their code.
+
+With --contract, a method is also run about 40 times on small problems, through the checks that the
+built-in methods pass. The exit status is 1 if it breaks a rule.
+
+  pfbench check mine.py --contract --set n_samples=500
 """
 
 from __future__ import annotations
 
 import argparse
+import shlex
+import sys
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pfbench.cli.display import Progress
+from pfbench.cli.run import interrupted_by_sigterm
+from pfbench.cli.run_options import add_settings_option, given_settings
 from pfbench.errors import InputError, ModelError
 
 if TYPE_CHECKING:
@@ -27,15 +37,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="a problem or a study (.yaml), a method (.py), or the name of a problem or method",
+        help="a problem or a study (.yaml), a method (.py, .yaml), or a problem's or method's name",
     )
+    parser.add_argument(
+        "--contract", action="store_true", help="run a method through the contract's checks"
+    )
+    add_settings_option(parser)
 
 
 def main(args: argparse.Namespace) -> int:
+    if args.contract:
+        return max([_check_contract(name, given_settings(args)) for name in args.files])
+    if args.set:
+        raise InputError("--set gives the settings for --contract. Add that option, or remove it.")
     with Progress(quiet=True):
         for name in args.files:
             print("\n  ".join(_check(name)))
     return 0
+
+
+def _check_contract(name: str, settings: dict[str, Any]) -> int:
+    from pfbench.contract.checking import ContractReport, checks_of
+    from pfbench.contract.contestant import Contestant
+
+    output, checks = sys.stdout, []
+    # What the method prints must not end up among the checks.
+    with interrupted_by_sigterm(), redirect_stdout(sys.stderr):
+        contestant = Contestant(name, settings)
+        for check in checks_of(contestant):
+            checks.append(check)
+            print(check, file=output, flush=True)
+    report = ContractReport(contestant.method.name, tuple(checks))
+    print(report.verdict)
+    return int(not report.passed)
 
 
 def _check(name: str) -> Iterator[str]:
@@ -49,7 +83,10 @@ def _check(name: str) -> Iterator[str]:
         return _check_problem(name)
     path = locate_problem(name)
     data = read_yaml(path)
-    if isinstance(data, dict) and "variables" not in data and data.keys() & _STUDY_KEYS:
+    keys = data.keys() if isinstance(data, dict) and "variables" not in data else set()
+    if "command" in keys:
+        return _check_method(str(path))
+    if keys & _STUDY_KEYS:
         return _check_study(path)
     return _check_problem(path)
 
@@ -65,11 +102,18 @@ def _check_method(name: str) -> Iterator[str]:
     except TypeError:
         raise InputError(f"{method.path}: estimate must take (model, settings, rng).") from None
     yield f"{method.name}: a valid method, with these settings"
+    listed = dict(getattr(method.settings_type, "listed", {}))  # by a command's entry
     for key, field in method.settings_type.model_fields.items():
         default = (
             "required" if field.is_required() else field.get_default(call_default_factory=True)
         )
-        yield f"{f'{key} = {default}':<32} {field.description or ''}".rstrip()
+        yield f"{f'{key} = {listed.pop(key, default)}':<32} {field.description or ''}".rstrip()
+    yield from (f"{key} = {value}" for key, value in listed.items())
+    if command := method.command:
+        if not command.environment:  # whose settings can be read without conda
+            command.require()
+        yield f"command: {shlex.join(command.words)}"
+        yield _describe_tracking(command.sources())
 
 
 def _check_study(path: Path) -> Iterator[str]:

@@ -43,14 +43,7 @@ def add_method_options(parser: ArgumentParser) -> None:
 
 def add_run_options(parser: ArgumentParser, needs_target: bool = False) -> None:
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="(default: 0)")
-    parser.add_argument(
-        "--set",
-        action="extend",
-        nargs="+",
-        default=[],
-        metavar="KEY=VALUE",
-        help="settings of the method, such as max_calls=200",
-    )
+    add_settings_option(parser)
     parser.add_argument(
         "--reuse", action="store_true", help="start from the evaluations in this model's log"
     )
@@ -62,6 +55,17 @@ def add_run_options(parser: ArgumentParser, needs_target: bool = False) -> None:
         help="the reliability index to meet",
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def add_settings_option(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--set",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="KEY=VALUE",
+        help="settings of the method, such as max_calls=200",
+    )
 
 
 def method_and_options(args: Namespace) -> tuple[Any, dict[str, Any]]:

@@ -84,9 +84,9 @@ class Command:
             self._program(None)
         for word in self.words[1:]:
             path = self.folder / word
-            is_script = path.suffix.lower() in SCRIPTS and re.fullmatch(r"[\w./][\w ./-]*", word)
-            # Text with spaces may be code, as after `sh -c`.
-            if is_script and " " not in word and not os.path.exists(path):  # noqa: PTH110  any text
+            # Text with spaces or brackets may be code, as after `sh -c`.
+            is_path = _is_script(word) and re.fullmatch(r"[\w./][\w./-]*", word)
+            if is_path and not os.path.exists(path):  # noqa: PTH110  any text
                 beside = [entry.name for entry in path.parent.glob("*")]
                 raise InputError(
                     f"{self.name}: command: {path} does not exist.{suggest(path.name, beside)} "
@@ -96,10 +96,15 @@ class Command:
     def sources(self, texts: Iterable[str] = ()) -> list[Path]:
         """The files that its words name, scripts among `texts`, what these reach, and `files`."""
         words = [*self.words, *(part for word in self.words for part in _parts(word))]
-        words += [text for text in texts if Path(text).suffix.lower() in SCRIPTS]
+        words += filter(_is_script, texts)
         named = [self.folder / word for word in words if os.path.isfile(self.folder / word)]  # noqa: PTH113
         listed = [file for path in self.files for file in (path, *sorted(path.rglob("*")))]
         files = named + [f for f in listed if f.is_file() and "__pycache__" not in f.parts]
+        # A path in quotes may hold spaces, and R's paths start from the working folder.
+        for file in files:
+            text = script_text(file) if _is_script(file.name) else ""
+            quoted = [(self.folder / name).resolve() for name in _quoted(text) if _is_script(name)]
+            files += [path for path in quoted if os.path.isfile(path) and path not in files]  # noqa: PTH113
         files += reached_code(self.words, files, self.folder)[0]
         files += _matlab_functions(self.words, files, self.folder)
         files += self.environment.files if self.environment else []
@@ -137,9 +142,15 @@ def _seed_of(rng: Generator) -> int:
 
 def _parts(word: str) -> list[str]:
     """The paths within a word, as in `--file=a.R`, `source('a b.R')` or `python a.py`."""
-    quoted = [found[1] for found in re.findall(r"""(['"])(.+?)\1""", word)]
-    within = [part for part in word.split() if Path(part).suffix.lower() in SCRIPTS]
-    return [word.partition("=")[2], *quoted, *within]
+    return [word.partition("=")[2], *_quoted(word), *filter(_is_script, word.split())]
+
+
+def _quoted(text: str) -> list[str]:
+    return [found[1] for found in re.findall(r"""(['"])(.+?)\1""", text)]
+
+
+def _is_script(name: str) -> bool:
+    return Path(name).suffix.lower() in SCRIPTS
 
 
 def _matlab_functions(words: tuple[str, ...], files: list[Path], folder: Path) -> list[Path]:
