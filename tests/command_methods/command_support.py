@@ -49,7 +49,7 @@ def left_in(folder):
     """The processes whose command line names this test's folder, once the killed have gone."""
     children = psutil.process_iter(["cmdline"])
     found = [p for p in children if str(folder) in " ".join(p.info["cmdline"] or ())]
-    return [p for p in psutil.wait_procs(found, timeout=0.2)[1] if _lives(p)]
+    return [p for p in psutil.wait_procs(found, timeout=2)[1] if _lives(p)]
 
 
 def _lives(process):

@@ -35,7 +35,7 @@ def test_an_entry_on_the_command_line(folder, capsys):
     assert main([*command, "--set", "pool=3"]) == 2
     assert "The keys are max_calls, n_batches" in capsys.readouterr().err
     assert main(["check", "their code/theirs.yaml"]) == 0
-    assert "edits are noticed in my method.py" in capsys.readouterr().out
+    assert "my method.py; not tracked" in capsys.readouterr().out
     (folder / "my method.py").write_text("raise SystemExit('No licence')")
     assert main(command) == 1
     assert "No licence" in capsys.readouterr().err

@@ -45,6 +45,9 @@ OTHER_VALUES = {
     "regressor_settings": [{"alpha": 0.1}],
 }
 
+# The contract tests the first, and the second acts only with a user's learning function.
+ELSEWHERE = ("max_calls", "learning_settings")
+
 
 class Differs(BaseException):
     """Ends a run at its first iteration that is not the usual one."""
@@ -102,7 +105,7 @@ def changes_a_run(method, name, values):
 
 @pytest.mark.parametrize(
     ("method", "name"),
-    [(method, name) for method in METHODS for name in fields(method) if name != "max_calls"],
+    [(method, name) for method in METHODS for name in fields(method) if name not in ELSEWHERE],
 )
 def test_the_setting_has_an_effect(method, name):
     field = fields(method)[name]

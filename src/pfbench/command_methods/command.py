@@ -82,7 +82,8 @@ class Command:
             self.environment.require()
         else:
             self._program(None)
-        for word in self.words[1:]:
+        # Only the first argument is surely a path here. A later one may be a container's.
+        for word in [word for word in self.words[1:] if not word.startswith("-")][:1]:
             path = self.folder / word
             # Text with spaces or brackets may be code, as after `sh -c`.
             is_path = _is_script(word) and re.fullmatch(r"[\w./][\w./-]*", word)

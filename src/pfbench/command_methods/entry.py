@@ -141,5 +141,5 @@ def method_of(keys: Any, folder: Path, file: Path | None = None) -> Method:
         command=command,
         entry=None if file else dict(keys),
     )
-    method.settings({}, f"{source}: settings")
+    method.settings(listed, f"{source}: settings")
     return method

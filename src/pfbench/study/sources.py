@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A design is no method's, and findings are computed from a finished result, on demand.
-_NOT_NUMERICAL = ("study.", "report.", "cli.", "sizing.", "assessment.findings.")
+_NOT_NUMERICAL = ("study.", "report.", "cli.", "contract.", "sizing.", "assessment.findings.")
 _RUNS_OTHER_METHODS = re.compile(rb"\b(load_method|import_file|run)\(")
 
 

@@ -43,7 +43,7 @@ pfbench_result <- function(pf, status, ...) {
 .pfbench_output <- file("/dev/stdout", "w", raw = TRUE)
 .pfbench_send <- function(message) {
   flush(stdout())
-  cat("\n", .pfbench_json(message), "\n", sep = "", file = .pfbench_output)
+  writeLines(c("", .pfbench_json(message)), .pfbench_output, useBytes = TRUE)
   flush(.pfbench_output)
 }
 
@@ -68,15 +68,23 @@ pfbench_result <- function(pf, status, ...) {
     if (is.null(names(x))) return(paste0("[", joined(items), "]"))
     return(paste0("{", joined(paste0(.pfbench_text(names(x)), ":", items)), "}"))
   }
+  if (is.matrix(x) && is.numeric(x) && length(x)) return(.pfbench_rows(x))
   items <- if (is.numeric(x)) sprintf("%.17g", as.double(x))
     else if (is.logical(x)) tolower(x)
     else .pfbench_text(as.character(x))
   items[is.na(x) | is.infinite(x)] <- "null"
-  if (is.matrix(x) && length(x)) {
-    rows <- do.call(paste, c(unname(split(items, col(x))), sep = ","))
-    return(paste0("[[", paste(rows, collapse = "],["), "]]"))
-  }
   if (length(x) == 1) items else paste0("[", joined(items), "]")
+}
+
+# A string for each row is much quicker than one for each number. sprintf takes under 100 values.
+.pfbench_rows <- function(x) {
+  blocks <- lapply(seq(1, ncol(x), by = 90), function(first) {
+    columns <- lapply(first:min(first + 89, ncol(x)), function(j) as.double(x[, j]))
+    do.call(sprintf, c(paste(rep("%.17g", length(columns)), collapse = ","), columns))
+  })
+  rows <- if (length(blocks) == 1) blocks[[1]] else do.call(paste, c(blocks, sep = ","))
+  text <- paste0("[[", paste(rows, collapse = "],["), "]]")
+  if (all(is.finite(x))) text else gsub("NaN|NA|-?Inf", "null", text)
 }
 
 .pfbench_text <- function(x) {
