@@ -124,6 +124,7 @@ def test_values_of_every_kind_stay_apart_and_spoil_no_column(folder):
         ({"grid": {"n": [1, "many"]}}, r"knobs \(n=many\): n: should be"),
         ({"grid": {"n": list(range(30)), "bias": list(range(30))}}, "900 combinations"),
         ({"grid": {"n": [1, 2]}, "published": {"p": {"table": 1}}}, "belong to one row"),
+        ({"name": "c", "command": ["true"], "grid": {"conda": ["a"]}}, "defines the command"),
         ({"n": 1, "settings": {"n": 3}}, "given twice"),
     ],
 )

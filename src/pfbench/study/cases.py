@@ -11,7 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from pfbench.command_methods.entry import split_entry
+from pfbench.command_methods.entry import CommandEntry, split_entry
 from pfbench.errors import InputError
 from pfbench.files.validation import suggest_term, validated
 from pfbench.files.yaml_files import read_yaml
@@ -112,8 +112,11 @@ def own_cases(
     if "command" in others and not entry.method:
         definition, settings = split_entry(others | {"settings": entry.settings})
         varied = [name.partition(".")[0] for name in grids.points(entry.grid)[0]]
-        if fixed := [name for name in varied if name in definition]:
-            raise InputError(f"grid.{fixed[0]}: is no setting. Give each value its own entry.")
+        if fixed := [key for key in entry.grid if key in CommandEntry.model_fields]:
+            raise InputError(
+                f"grid.{fixed[0]}: defines the command, so give each value its own entry. "
+                f"For a setting of that name, write settings.{fixed[0]}."
+            )
         # The method learns their names, and each case gives their values.
         listed = [*entry.settings, *(n for n in varied if not suggest_term(n, ["max_calls"], {}))]
         keys = {"name": entry.name, "settings": {n: None for n in listed if n != "max_calls"}}

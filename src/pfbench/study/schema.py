@@ -118,7 +118,7 @@ class StudySpec(BaseModel):
     control: str | None = Field(
         None, description="The method that the others are tested against; default: the only own one"
     )
-    archive: str | Annotated[list[str], Field(min_length=1)] = Field(
+    archive: str | list[str] = Field(
         "default", description="An archive's folder, or several; `default` is pfbench's own"
     )
     instances: Literal["fixed", "rotated", "bent"] = Field(
@@ -147,7 +147,7 @@ class StudySpec(BaseModel):
     @field_validator("archive", mode="before")
     @classmethod
     def _empty_is_default(cls, archive: Any) -> Any:
-        return "default" if archive is None else archive
+        return "default" if archive in (None, []) else archive
 
     @field_validator("name")
     @classmethod
