@@ -14,6 +14,7 @@ from pfbench.evaluation.existing import Existing
 from pfbench.evaluation.failed_calls import FailedCalls
 from pfbench.evaluation.rehearsals import Rehearsals
 from pfbench.evaluation.states import StateWatch
+from pfbench.inputs.context import random_part
 from pfbench.models.interrupts import CallFailed
 from pfbench.models.python_model import PythonModel
 
@@ -29,7 +30,9 @@ class Evaluator:
 
     Points are rows. Responses are finite, except that they are NaN for a failed call where
     `may_skip` is true: the user has asked to leave such calls out. `parallel` is how many
-    points of a batch the model evaluates at a time.
+    points of a batch the model evaluates at a time. `inputs` and `dimension` are those of the
+    random variables. In a design search, a point goes on with a column for each design parameter,
+    and `space` maps all its columns. Otherwise `space` is `inputs`.
     """
 
     def __init__(
@@ -45,13 +48,14 @@ class Evaluator:
         self._batches: list[dict[str, Array]] | None = None
         self._expected: LimitState | None = None
         self.predictions: list[float] = []  # of each kept call, made before it; NaN for none
-        self.inputs = problem.inputs
-        self.dimension: int = problem.inputs.dimension
+        self.space, self.inputs = problem.inputs, random_part(problem.inputs)
+        self.dimension: int = self.inputs.dimension
+        self.checks = problem.checks
         self._stated_system = problem.system
         self._width = len(problem.system.names) if problem.system else 1
         self.system = problem.system.coherent() if problem.system else None
         self.n_components = len(self.system.names) if self.system else 1
-        self.states = StateWatch(problem.inputs, self.n_components, self.combine)
+        self.states = StateWatch(self.inputs, self.n_components, self.combine)
         self.max_calls = max_calls
         self.parallel = logged.parallel if logged else 1
         self.on_error = logged.on_error if logged else problem.on_error
@@ -60,7 +64,7 @@ class Evaluator:
         self.failed = FailedCalls(self.on_error, are_logged=logged is not None)
         self._excused_radius: float | None = None
         self._errors: list[str] = []  # of a model that is not logged
-        self.existing = Existing(np.empty((0, self.dimension)), np.empty((0, self.n_components)))
+        self.existing = Existing(self._as_points(np.empty(0)), np.empty((0, self.n_components)))
         self.n_known_used = self.n_known_set_aside = 0
         self.known_note = ""
         self._known_was_read = False
@@ -95,7 +99,7 @@ class Evaluator:
         points, responses = self.existing.points, self.existing.responses
         if not self._known_was_read:
             self._known_was_read, self.n_known_used = True, len(points)
-            self.states.note(self.inputs.to_physical(points), responses, None, nan_fails=True)
+            self.states.note(self.space.to_physical(points), responses, None, nan_fails=True)
         if self._excused_radius is None and np.isnan(responses).any():
             size = float(np.nanmedian(np.abs(responses))) or 1.0
             responses = np.nan_to_num(responses, nan=-size)
@@ -208,7 +212,7 @@ class Evaluator:
             raise BudgetExhausted(f"The budget of {self.max_calls} calls is spent.")
         if not len(points):
             return np.empty((0, self.n_components if component is None else 1))
-        physical = self.inputs.to_physical(points)
+        physical = self.space.to_physical(points)
         self.n_calls += len(points)
         self.calls_per_component[slice(None) if component is None else component] += len(points)
         stated, source = self._stated_system, component
@@ -217,7 +221,7 @@ class Evaluator:
         self.n_component_calls += len(points) * (self._width if component is None else 1)
         excused = np.zeros(len(points), dtype=bool)
         if self._excused_radius is not None:
-            excused = np.linalg.norm(points, axis=1) > self._excused_radius
+            excused = np.linalg.norm(points[:, : self.dimension], axis=1) > self._excused_radius
         respond = self._logged or self._responses
         if self.is_rehearsal:
             responses = self._rehearsals.responses(points)
@@ -277,13 +281,13 @@ class Evaluator:
         return model.limit_states(point, values, component) if model.limit_states else values
 
     def _as_points(self, given: Array) -> Array:
-        points = np.asarray(given, dtype=float)
-        if points.shape in ((self.dimension,), (0,)):
-            points = points.reshape(-1, self.dimension)
-        if points.ndim != 2 or points.shape[1] != self.dimension:
+        points, width = np.asarray(given, dtype=float), self.space.dimension
+        if points.shape in ((width,), (0,)):
+            points = points.reshape(-1, width)
+        if points.ndim != 2 or points.shape[1] != width:
             raise InputError(
                 f"The method passed points of shape {points.shape}. "
-                f"Pass one row a point, with shape (n, {self.dimension})."
+                f"Pass one row a point, with shape (n, {width})."
             )
         if not np.isfinite(points).all():
             point = points[~np.isfinite(points).all(axis=1)][0]
@@ -294,5 +298,5 @@ class Evaluator:
         if np.isfinite(responses).all():
             return responses
         row, column = np.argwhere(~np.isfinite(responses))[0]
-        point = dict(zip(self.inputs.names, physical[row].tolist(), strict=True))
+        point = dict(zip(self.space.names, physical[row].tolist(), strict=True))
         raise ModelError(f"The model returned {responses[row, column]} at {point}.")
