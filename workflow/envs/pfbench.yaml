@@ -1,8 +1,7 @@
-# With --sdm conda, jobs run in this environment. Its versions are those of constraints.txt.
+# With --sdm conda, jobs that need no other package run here. The versions are constraints.txt's.
 # pfbench itself is the one that is installed beside Snakemake, which plans the study.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python =3.11
   - pip
@@ -14,6 +13,7 @@ dependencies:
       - numba==0.68.1
       - numpy==2.4.6
       - pandas==3.1.2
+      - psutil==7.2.2
       - pyarrow==26.0.1
       - pydantic==2.14.4
       - PyYAML==6.0.5

@@ -1,4 +1,5 @@
 import re
+from functools import cache
 
 from snakemake.settings.types import DeploymentMethod
 
@@ -6,7 +7,7 @@ from pfbench.study.interpreter import job_command
 from pfbench.study.store import BLOCK_TABLES, Store
 
 IN_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
-PYTHON = job_command(IN_CONDA)
+PYTHON, OWN_PYTHON = job_command(IN_CONDA), job_command(in_conda=False)
 # With the `prefix` of a module, if this workflow is one.
 RESULTS = str(workflow.modifier.path_modifier.replace_prefix("results/"))
 # Jobs share a cache and logs that are no outputs, so they work in RESULTS and their files are marked
@@ -77,6 +78,25 @@ def plan_id(wildcards):
 
 def block_name(wildcards):
     return f"{wildcards.method}/{wildcards.problem}/{wildcards.seeds}"
+
+
+@cache
+def is_pinned(study, name):
+    """Whether the block of this name runs in the workflow's environment."""
+    from pfbench.study.deployment import needs_only_pfbench
+
+    plan = launch.plan if workflow.is_main_process else Store(RESULTS + study).read_plan()
+    case = next(block.case for block in plan.blocks if block.name == name)
+    return needs_only_pfbench(plan.tasks[plan.keys[case]], plan.folder)
+
+
+def block_environment(wildcards):
+    pinned = IN_CONDA and is_pinned(wildcards.study, block_name(wildcards))
+    return "../envs/pfbench.yaml" if pinned else None
+
+
+def block_python(wildcards):
+    return PYTHON if block_environment(wildcards) else OWN_PYTHON
 
 
 def block_tables(wildcards):

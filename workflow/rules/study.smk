@@ -30,11 +30,11 @@ rule run_block:
         in_study("logs/{plan}/{method}/{problem}/{seeds}.log"),
     priority: in_planned_order
     params:
-        python=PYTHON,
+        python=block_python,
         folder=folder_of,
         block=block_name,
     conda:
-        "../envs/pfbench.yaml"
+        block_environment
     resources:
         mem_mb=2000,
         runtime=240,

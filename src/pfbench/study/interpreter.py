@@ -1,8 +1,8 @@
 """The Python that runs the workflow's jobs: `python -m pfbench.study.interpreter MODULE ARG...`.
 
 Importing the numerical libraries takes longer than many a job's runs. So on local cores one server
-imports them, and each job is a fork of it with the job's own folder, environment and log. Without
-a server, as on a cluster, the job runs the module itself.
+imports them, and each job is a fork of it with the job's own folder, environment and log. That
+saves over a second of CPU a job. Without a server, as on a cluster, the job runs the module itself.
 """
 
 from __future__ import annotations
@@ -20,10 +20,6 @@ from pathlib import Path
 from typing import Any
 
 _SOCKET_VARIABLE = "PFBENCH_JOB_SERVER"
-_IN_CONDA = (
-    "import runpy, sys; sys.path += {paths!r}; "
-    "runpy.run_module(sys.argv.pop(1), run_name='__main__', alter_sys=True)"
-)
 _STREAMS = (1, 2)
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 # The GNU C library hands a batch's freed arrays back to the system, and the next batch faults their
@@ -36,13 +32,35 @@ def job_command(in_conda: bool) -> str:
     """A command that a module and its arguments follow. -P keeps the user's files off the path.
 
     It is Snakemake's own interpreter, so that no environment has to be active. In the workflow's
-    conda environment the pinned libraries come first, and pfbench itself is the one that planned.
+    conda environment it is that one's, which borrows the pfbench that planned and nothing else.
     """
     if not in_conda:
         return shlex.join([sys.executable, "-P", "-m", __name__])
-    installed = [path for path in sys.path if Path(path).name in ("site-packages", "dist-packages")]
-    paths = [str(Path(__file__).resolve().parents[2]), *installed]
-    return shlex.join(["python", "-P", "-c", _IN_CONDA.format(paths=paths)])
+    from importlib.metadata import distribution
+
+    script, installed = Path(__file__).resolve(), distribution("pfbench").locate_file("")
+    return shlex.join(["python", "-I", str(script), "--borrow", str(installed)])
+
+
+def _borrow_pfbench(installed: str) -> None:
+    """Make this file's package importable, with its version from the folder `installed`.
+
+    The packages beside it stay hidden, since they were built for another Python.
+    """
+    from importlib.machinery import PathFinder
+    from importlib.metadata import DistributionFinder, MetadataPathFinder
+
+    class OnlyPfbench(DistributionFinder):
+        def find_spec(self, name: str, *_: Any) -> Any:
+            folder = str(Path(__file__).parents[2])
+            return PathFinder.find_spec(name, [folder]) if name == "pfbench" else None
+
+        def find_distributions(self, context: Any = None) -> Any:
+            own = DistributionFinder.Context(name="pfbench", path=[installed])
+            is_wanted = context and context.name == "pfbench"
+            return MetadataPathFinder.find_distributions(own) if is_wanted else []
+
+    sys.meta_path.insert(0, OnlyPfbench())
 
 
 def start_server(folder: str, modules: Sequence[str]) -> None:
@@ -141,5 +159,8 @@ def _run(arguments: list[str]) -> None:
 if __name__ == "__main__":
     if sys.argv[1] == "--serve":
         _serve(socket.socket(fileno=int(sys.argv[2])), sys.argv[3:])
+    elif sys.argv[1] == "--borrow":
+        _borrow_pfbench(sys.argv[2])
+        _run_module(sys.argv[3:])
     else:
         _run(sys.argv[1:])
