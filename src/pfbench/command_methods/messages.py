@@ -119,7 +119,7 @@ def wants_components(message: dict[str, Any]) -> bool:
 
 def row_of(given: Any) -> dict[str, Any]:
     """The columns of a `record`. The run itself counts `iteration` and `n_calls`."""
-    row = {}
+    row: dict[str, Any] = {}
     for key, value in _mapping(given, "record", ["pf"]).items():
         value = _unboxed(value)
         is_text = key not in ("pf", "pf_low", "pf_high") and value not in _MISSING
@@ -138,7 +138,7 @@ def estimate_of(given: Any) -> Estimate:
     details |= {key: value for key, value in values.items() if key not in _RESULT_KEYS}
     if "pf" not in result and values.get("status") not in ("declined", "error"):
         raise Fault("it sent a result without pf. Add it.")
-    interval = values.get("interval")
+    interval: Any = values.get("interval")
     if isinstance(interval, list):
         ends = tuple(_number(_unboxed(end), "interval") for end in interval)
         interval = None if all(map(math.isnan, ends)) else ends

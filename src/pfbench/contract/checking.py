@@ -43,7 +43,7 @@ class ContractReport:
 
     @property
     def verdict(self) -> str:
-        counts = Counter(check.outcome for check in self.checks)
+        counts = Counter[str](check.outcome for check in self.checks)
         tally = ", ".join(
             f"{outcome}: {counts[outcome]}" for outcome in _OUTCOMES if counts[outcome]
         )
