@@ -206,7 +206,7 @@ def _verdict(estimate: Estimate, model: Evaluator, target_beta: float | None) ->
     found = verdict(estimate.interval, estimate.status, target_beta)
     # Calls that were left out may be just those that would have failed.
     is_blind = model.failed.count > 0 and not model.failed.are_failures
-    return "undecided" if found == "meets" and is_blind else found
+    return "undecided" if found == "meets" and (is_blind or not estimate.may_meet) else found
 
 
 def _estimate(method: Method, model: Evaluator, settings: MethodSettings, seed: int) -> Estimate:

@@ -130,6 +130,12 @@ def assert_right(result: Result, pf: float, kind: type[AssertionError] = Breach)
 
 
 def assert_right_or_flagged(result: Result, pf: float, kind: type[AssertionError] = Breach) -> None:
+    """An unconverged run's interval must hold too, at twice its width: about 4 standard errors."""
     require(result.status != "error", f"The run ended with an error. {result.message}", kind)
     if result.status == "converged":
         assert_near(result, pf, kind)
+        return
+    low, high = result.interval
+    spread = math.sqrt(high / low) if low else 2.0
+    fault = f"Pf is {pf:.4g}, and the run gave {summary(result)}, in [{low:.3g}, {high:.3g}]."
+    require(low / spread <= pf <= high * spread, fault, kind)
