@@ -59,7 +59,7 @@ def true_curve(problem: pfbench.Problem, thresholds: np.ndarray) -> np.ndarray:
     sample = focused(
         g, problem.inputs, rough, lambda below: (below < 30 * pf) / np.maximum(below, pf / 30), rng
     )
-    scale = pf / sample.below(np.zeros(1))[0]
+    scale = pf / sample.below(0.0)
     assert abs(scale - 1) < 0.05, problem.name
     return scale * sample.below(thresholds)
 

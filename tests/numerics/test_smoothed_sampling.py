@@ -16,39 +16,40 @@ from pfbench.estimators.sequential import sequential_importance_sampling
 from pfbench.estimators.smoothing import next_width, smoothed_chains
 
 
-def vmfn(dimension, concentration, shape, spread):
-    direction = np.ones(dimension) / math.sqrt(dimension)
-    return VonMisesFisherNakagami(direction, concentration, shape, spread, direction)
+def vmfn(dimension, *parts):
+    """Each part is a concentration, a shape and a spread."""
+    directions = np.ones((len(parts), dimension)) / math.sqrt(dimension)
+    return VonMisesFisherNakagami(directions, *np.array(parts, float).T, directions)
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)
 @given(st.integers(2, 40), st.floats(0.1, 200), st.floats(0.6, 50), st.floats(1, 60))
 def test_the_polar_density_equals_scipys(dimension, concentration, shape, spread):
-    part = vmfn(dimension, concentration, shape, spread)
-    points = part.draw(5, np.random.default_rng(0))
+    parts = vmfn(dimension, (1, 1, 1), (concentration, shape, spread))
+    points = parts.draw(np.ones(5, int), np.random.default_rng(0))
     radii = np.linalg.norm(points, axis=1)
     expected = (
-        stats.vonmises_fisher(part.direction, concentration).logpdf(points / radii[:, None])
+        stats.vonmises_fisher(parts.directions[1], concentration).logpdf(points / radii[:, None])
         + stats.nakagami(shape, scale=math.sqrt(spread)).logpdf(radii)
         - (dimension - 1) * np.log(radii)
         - stats.norm.logpdf(points).sum(axis=1)
     )
-    ratios = VonMisesFisherNakagami.log_ratios([vmfn(dimension, 1, 1, 1), part], points)
-    np.testing.assert_allclose(ratios[1], expected, atol=1e-7)
+    np.testing.assert_allclose(parts.log_ratios(points)[1], expected, atol=1e-7)
 
 
 @pytest.mark.parametrize("dimension", [2, 30, 1500])
 def test_polar_points_follow_their_density_and_give_it_back(dimension):
     """In 1,500 variables the Bessel function underflows."""
-    part = vmfn(dimension, math.sqrt(dimension), dimension / 2.2, dimension + 1)
-    points = part.draw(3000, np.random.default_rng(0))
-    weights = np.exp(-VonMisesFisherNakagami.log_ratios([part], points)[0])
+    concentration, shape, spread = math.sqrt(dimension), dimension / 2.2, dimension + 1
+    parts = vmfn(dimension, (1, 1, 1), (concentration, shape, spread))
+    points = parts.draw(np.ones(3000, int), np.random.default_rng(0))
+    weights = np.exp(-parts.log_ratios(points)[1])
     assert weights.mean() == pytest.approx(1, abs=4 * weights.std() / math.sqrt(3000))
     rows = np.array([weights / weights.sum(), np.full(3000, 1 / 3000)])
-    _, fitted = VonMisesFisherNakagami.fitted(points, rows)
-    np.testing.assert_allclose(fitted.mean, points.mean(axis=0), atol=1e-12)
-    assert (fitted.shape, fitted.spread) == pytest.approx((part.shape, part.spread), rel=0.1)
-    assert fitted.concentration == pytest.approx(part.concentration, rel=0.25)
+    fitted = VonMisesFisherNakagami.fitted(points, rows)
+    np.testing.assert_allclose(fitted.means[1], points.mean(axis=0), atol=1e-12)
+    assert (fitted.shapes[1], fitted.spreads[1]) == pytest.approx((shape, spread), rel=0.1)
+    assert fitted.concentrations[1] == pytest.approx(concentration, rel=0.25)
 
 
 def test_a_weighted_gaussian_fit_equals_numpys_and_scipys():
@@ -57,7 +58,9 @@ def test_a_weighted_gaussian_fit_equals_numpys_and_scipys():
     exact = stats.multivariate_normal(weights @ points, np.cov(points.T, aweights=weights, ddof=0))
     expected = exact.logpdf(points) - stats.norm.logpdf(points).sum(axis=1)
     parts = Gaussian.fitted(points, np.array([weights[::-1], weights]))
-    np.testing.assert_allclose(Gaussian.log_ratios(parts, points)[1], expected)
+    np.testing.assert_allclose(parts.log_ratios(points)[1], expected)
+    drawn = parts.draw(np.ones(20_000, int), rng)
+    np.testing.assert_allclose(np.cov(drawn.T), exact.cov, atol=0.04 * exact.cov.max())
 
 
 @pytest.mark.parametrize(("family", "dimension"), [(Gaussian, 2), (VonMisesFisherNakagami, 20)])
@@ -66,10 +69,12 @@ def test_a_mixture_finds_two_regions_and_their_shares(family, dimension):
     points = rng.standard_normal((1000, dimension))
     points[:, 0] += np.repeat([-5, 5], 500)
     mixture = fit_mixture(family, points, np.repeat([1.0, 3.0], 500), rng)
-    on_the_right = sum(
-        s for s, p in zip(mixture.shares, mixture.parts, strict=True) if p.mean[0] > 3
-    )
+    on_the_right = mixture.shares @ (mixture.parts[0].means[:, 0] > 3)
     assert on_the_right == pytest.approx(0.75, abs=0.01)
+    guarded = mixture.guarded(5.0)
+    points, weights = guarded.draw(40_000, rng)
+    np.testing.assert_allclose(np.log(weights), guarded.log_weights(points), atol=1e-9)
+    assert np.mean(weights * (points[:, 0] < -5)) == pytest.approx(special.ndtr(-5), rel=0.15)
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)

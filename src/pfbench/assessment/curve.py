@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
 from scipy.special import expit, logit, ndtr, ndtri
 
 from pfbench.arrays import Array
-from pfbench.assessment.sampling import Responses, focused
+from pfbench.assessment.sampling import focused
+from pfbench.estimators.weighted import WeightedSample
 from pfbench.inputs.joint import Inputs
 from pfbench.result import Z_95, Estimate
 
@@ -26,7 +28,11 @@ _BOUNDED_POINTS = 40_000  # Bounds cost several times the mean, and their ratio 
 
 
 def surrogate_curve(
-    inputs: Inputs, estimate: Estimate, rough: list[Responses], lowest_call: float, rng: Generator
+    inputs: Inputs,
+    estimate: Estimate,
+    rough: list[WeightedSample],
+    lowest_call: float,
+    rng: Generator,
 ) -> dict[str, Array]:
     """The band is the run's interval at 0, and widens by as much as the surrogate's bounds do.
 
@@ -40,8 +46,8 @@ def surrogate_curve(
         return np.where(abs(np.log10(below / pf + 1e-300)) < 1.2, 3, 1) / np.maximum(below, least)
 
     sample = focused(estimate.surrogate, inputs, rough, emphasis, rng)
-    sample = Responses(sample.points, sample.weights / sample.weights.sum(), sample.values)
-    own = float(sample.below(np.zeros(1))[0])
+    sample = replace(sample, weights=sample.weights / sample.weights.sum())
+    own = float(sample.below(0.0))
     if not 0 < own < 1:
         return empty_curve()
     thresholds = _thresholds(sample, own, least)
@@ -50,11 +56,11 @@ def surrogate_curve(
     if estimate.bounds is None:
         return _table(thresholds, curve, estimate, np.full((2, len(curve)), np.inf))
     points, weights = sample.points[:_BOUNDED_POINTS], sample.weights[:_BOUNDED_POINTS]
-    lower, upper = estimate.bounds(points)
+    (lower, upper), weights = estimate.bounds(points), weights / weights.sum()
     with np.errstate(all="ignore"):
         surely, likely, possibly = (
-            logit(Responses(points, weights / weights.sum(), values).below(thresholds).clip(max=1))
-            for values in (upper, sample.values[:_BOUNDED_POINTS], lower)
+            logit(WeightedSample.exact(points, weights, values).below(thresholds).clip(max=1))
+            for values in (upper, sample.mean[:_BOUNDED_POINTS], lower)
         )
         spreads = np.nan_to_num([likely - surely, possibly - likely], nan=np.inf, posinf=np.inf)
         growth = np.nan_to_num(spreads**2 - spreads[:, [at_zero]] ** 2, nan=np.inf, posinf=np.inf)
@@ -69,8 +75,8 @@ def surrogate_curve(
 def sample_curve(estimate: Estimate) -> dict[str, Array]:
     """From the calls of a sampling method. The band is its interval, widened as they thin out."""
     assert estimate.sample
-    sample = Responses(np.empty(0), estimate.sample.weights, estimate.sample.responses)
-    if len(sample.values) < _FEWEST_POINTS or not sample.below(np.zeros(1)):
+    sample = WeightedSample.of_responses(estimate.sample)
+    if len(sample) < _FEWEST_POINTS or not sample.below(0.0):
         return empty_curve()
     thresholds = _thresholds(sample, estimate.pf, estimate.pf / 10**DECADES_BELOW)
     covs = sample.cov(thresholds)
@@ -80,7 +86,7 @@ def sample_curve(estimate: Estimate) -> dict[str, Array]:
     inflation = np.clip(np.nan_to_num(estimate.cov / cov_at_zero) ** 2, 1, _MOST_CORRELATION)
     variances = Z_95**2 * (covs**2 + (inflation - 1) * np.maximum(covs**2 - cov_at_zero**2, 0))
     variances *= thresholds != 0
-    curve = sample.below(thresholds) * estimate.pf / sample.below(np.zeros(1))
+    curve = sample.below(thresholds) * estimate.pf / sample.below(0.0)
     return _table(thresholds, curve.clip(max=1), estimate, np.array([variances] * 2))
 
 
@@ -88,7 +94,7 @@ def empty_curve() -> dict[str, Array]:
     return {column: np.empty(0) for column in COLUMNS}
 
 
-def _thresholds(sample: Responses, pf: float, least: float) -> Array:
+def _thresholds(sample: WeightedSample, pf: float, least: float) -> Array:
     steps = np.arange(-DECADES_BELOW * _ROWS_A_DECADE, -_ROWS_A_DECADE * math.log10(pf))
     wanted = pf * 10 ** (steps[steps != 0] / _ROWS_A_DECADE)
     wanted = np.append(wanted[(wanted < 0.08) | (wanted < pf)], _UPPER_PROBABILITIES)

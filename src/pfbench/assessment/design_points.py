@@ -14,14 +14,13 @@ from numpy.random import Generator
 from scipy.special import ndtri
 
 from pfbench.arrays import Array, LimitState
-from pfbench.assessment.sampling import Responses
 from pfbench.estimators.design_point import DesignPoint
-from pfbench.estimators.mixture import resample
+from pfbench.estimators.nearest_points import central_slope
 from pfbench.estimators.regions import region_centres
+from pfbench.estimators.weighted import WeightedSample, resample
 from pfbench.inputs.joint import Inputs
 
 _SHORTEST = 0.1  # a design point is placed to 0.001, which turns one this short by 0.01
-_GRADIENT_STEP = 1e-3  # well above a Kriging model's rounding error
 _SAME_REGION = 0.7  # of beta: failures that lie this far along a direction belong to its region
 _TURNS = 4  # of the search for that direction
 
@@ -52,19 +51,18 @@ def _through(point: Array, pf: float) -> DesignPoint | None:
 
 
 def surrogate_plane(
-    surrogate: LimitState, inputs: Inputs, sample: Responses, rng: Generator
+    surrogate: LimitState, inputs: Inputs, sample: WeightedSample, rng: Generator
 ) -> DesignPoint:
     """At the nearest point on the other side of g = 0 from the origin."""
-    dimension, pf = inputs.dimension, sample.below(np.zeros(1))[0]
+    dimension, pf = inputs.dimension, sample.below(0.0)
     # An origin that happens to lie in a rare state does not stand for the usual case.
     is_safe = pf < 0.5 if inputs.stepped else surrogate(np.zeros((1, dimension)))[0] > 0
     side = 1.0 if is_safe else -1.0
-    beyond = side * sample.values <= 0
+    beyond = side * sample.mean <= 0
     point = region_centres(
         lambda u: side * surrogate(u), sample.points[beyond], sample.weights[beyond], rng
     )[0]
-    distance, steps = float(np.linalg.norm(point)), _GRADIENT_STEP * np.eye(dimension)
-    descent = surrogate(point - steps) - surrogate(point + steps)
+    distance, descent = float(np.linalg.norm(point)), -central_slope(surrogate, point)
     descent[np.isin(inputs.leading, inputs.stepped)] = 0.0
     if distance >= _SHORTEST or not descent.any():
         descent = side * point

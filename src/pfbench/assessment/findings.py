@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from pfbench.arrays import Array
-    from pfbench.assessment.sampling import Responses
+    from pfbench.estimators.weighted import WeightedSample
     from pfbench.inputs.joint import Inputs
     from pfbench.result import Estimate, Result
 
@@ -30,6 +30,10 @@ class Findings:
     estimate: Estimate
     design_columns: Mapping[str, Array]
     seed: int
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.__dict__.pop("_rough", None)  # It may be of another release, and is drawn again.
 
     def sensitivities(self) -> pd.DataFrame:
         import pandas as pd
@@ -69,7 +73,7 @@ class Findings:
         return result_figure(result)
 
     @cached_property
-    def _rough(self) -> list[Responses]:
+    def _rough(self) -> list[WeightedSample]:
         from pfbench.assessment.curve import DECADES_BELOW
         from pfbench.assessment.sampling import explored
 

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from scipy.special import ndtr, ndtri
 
 from pfbench.arrays import Array
-from pfbench.assessment.sampling import Responses, thinned
+from pfbench.estimators.weighted import WeightedSample, thinned
 
 HALF_THICKNESS = 0.12  # in beta, on either side of g = 0; a derivative is nearly linear across it
 FEWEST_IN_LAYER = 300
@@ -32,7 +32,7 @@ class Layer:
     inner_rate_cov: float
 
     @classmethod
-    def of(cls, sample: Responses, most: int, rng: Generator) -> Layer | None:
+    def of(cls, sample: WeightedSample, most: int, rng: Generator) -> Layer | None:
         """With at most `most` points. None if too few responses lie near 0, as at a jump."""
 
         def score(thresholds: Array) -> Array:
@@ -42,17 +42,17 @@ class Layer:
             return np.exp(-(score(thresholds) ** 2) / 2) / math.sqrt(2 * math.pi)
 
         def between(ends: Array) -> Array:
-            return (sample.values > ends[0]) & (sample.values <= ends[1])
+            return (sample.mean > ends[0]) & (sample.mean <= ends[1])
 
         reach, middle = HALF_THICKNESS * np.array([-1, 1]), score(np.zeros(1))
         outer, inner = (sample.quantiles(ndtr(middle + share * reach)) for share in (1, 0.5))
         if between(inner).sum() < FEWEST_IN_LAYER / 2 or sample.below(outer)[1] >= 1:
             return None
         inside = np.flatnonzero(between(outer))
-        rows, weights = thinned(sample.weights[inside] / density(sample.values[inside]), most, rng)
+        rows, weights = thinned(sample.weights[inside] / density(sample.mean[inside]), most, rng)
         rate, inner_rate = ((np.diff(score(one)) / np.diff(one)).item() for one in (outer, inner))
         # What each point adds to the inner half's thickness in beta, by the delta method.
-        effects = sample.weights * np.diff((sample.values[:, None] <= inner) / density(inner))[:, 0]
+        effects = sample.weights * np.diff((sample.mean[:, None] <= inner) / density(inner))[:, 0]
         cov = np.linalg.norm(effects - effects.mean()) / np.diff(score(inner)).item()
         kept = inside[rows]
         return cls(sample.points[kept], weights, between(inner)[kept], rate, inner_rate, float(cov))

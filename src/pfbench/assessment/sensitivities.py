@@ -20,9 +20,9 @@ from pfbench.assessment.derivatives import (
 from pfbench.assessment.design_points import sample_plane, stated_planes, surrogate_plane
 from pfbench.assessment.layer import FEWEST_IN_LAYER, HALF_THICKNESS, Layer
 from pfbench.assessment.local_surrogate import local_surrogate
-from pfbench.assessment.sampling import Responses, explored, focused, thinned
+from pfbench.assessment.sampling import explored, focused
 from pfbench.estimators.design_point import DesignPoint
-from pfbench.estimators.mixture import effective_size, resample
+from pfbench.estimators.weighted import WeightedSample, effective_size, resample, thinned
 from pfbench.inputs.joint import Inputs
 from pfbench.result import Z_95, Estimate, Sample, lognormal_interval
 
@@ -62,7 +62,7 @@ class _Drivers:
 
 
 def sensitivities(
-    inputs: Inputs, estimate: Estimate, rough: list[Responses], rng: Generator
+    inputs: Inputs, estimate: Estimate, rough: list[WeightedSample], rng: Generator
 ) -> dict[str, Array]:
     """The columns, with a row for each physical variable; none if the run gives no ground."""
     planes, sample = stated_planes(estimate.details, estimate.pf), estimate.sample
@@ -76,13 +76,13 @@ def sensitivities(
 
 
 def _of_surrogate(
-    inputs: Inputs, estimate: Estimate, rough: list[Responses], rng: Generator
+    inputs: Inputs, estimate: Estimate, rough: list[WeightedSample], rng: Generator
 ) -> _Drivers | None:
-    given, pf = estimate.surrogate, max(float(one.below(np.zeros(1))[0]) for one in rough)
+    given, pf = estimate.surrogate, max(float(one.below(0.0)) for one in rough)
     if given is None or not 0 < pf < 1:
         return None
     # In units of its own size, so that no square of a response overflows or vanishes.
-    scale = float(np.abs(rough[0].values).mean()) or 1.0
+    scale = float(np.abs(rough[0].mean).mean()) or 1.0
 
     def surrogate(u: Array) -> Array:
         return given(u) / scale
@@ -91,7 +91,7 @@ def _of_surrogate(
     sample = focused(
         surrogate, inputs, rough, lambda below: (below < high) * (1 + 3 * (below > low)), rng
     )
-    failed, pf = sample.values <= 0, float(sample.below(np.zeros(1))[0])
+    failed, pf = sample.mean <= 0, float(sample.below(0.0))
     if failed.sum() < _FEWEST_FAILURES or failed.all() or pf >= 1:
         return None
     plane = surrogate_plane(surrogate, inputs, sample, rng)
@@ -134,7 +134,7 @@ def _of_sample(
         surrogate, bounds = fitted
         rough = explored(surrogate, inputs, failures[resample(weights, 24)], pf, rng)
         # Away from the sample, it may invent failures of its own.
-        ratios = [one.below(np.zeros(1))[0] / pf for one in rough]
+        ratios = [one.below(0.0) / pf for one in rough]
         if all(1 / _SAME_PF < ratio < _SAME_PF for ratio in ratios):
             learned = replace(estimate, surrogate=surrogate, bounds=bounds)
             if drivers := _of_surrogate(inputs, learned, rough, rng):

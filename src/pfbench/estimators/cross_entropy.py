@@ -10,10 +10,9 @@ from pfbench.arrays import LimitState
 from pfbench.errors import ModelError
 from pfbench.estimators.binomial import binomial_interval
 from pfbench.estimators.cross_check import CrossCheck
-from pfbench.estimators.densities import Gaussian
-from pfbench.estimators.fitted_mixture import FamilyName, FittedMixture, family_for, fit_mixture
+from pfbench.estimators.fitted_mixture import FamilyName, family_for, fit_mixture
 from pfbench.estimators.importance import WeightedCount
-from pfbench.estimators.mixture import TYPICAL_BETA, effective_size
+from pfbench.estimators.mixture import TYPICAL_BETA, Mixture
 from pfbench.estimators.samples import SampleKeeper
 from pfbench.estimators.smoothing import (
     MAX_LEVELS,
@@ -22,6 +21,7 @@ from pfbench.estimators.smoothing import (
     relative,
     size_at_cov,
 )
+from pfbench.estimators.weighted import effective_size
 from pfbench.result import Estimate, Status, lognormal_interval, reliability_index
 
 _SETTLED_SHARE = 0.5  # of a level's effective size, which the guard spends on progress in any case
@@ -60,12 +60,12 @@ def cross_entropy_sampling(
     (True, 'converged')
     """
     kind = family_for(dimension, family)
-    density = FittedMixture(np.ones(1), [Gaussian.isotropic(np.zeros(dimension))])
+    density = Mixture.around(np.zeros((1, dimension)))
     count, widths, calls, adapted, n_fitted = WeightedCount(), [math.inf], 0, False, 1
     kept = SampleKeeper()
     while calls < max_calls:
         # 1. Sample the mixture. Only a finished one's batches add up.
-        points, log_weights = density.draw(n_samples, rng)
+        log_weights = density.log_weights(points := density.points(n_samples, rng))
         values = limit_state(points[: max_calls - calls])
         calls, answered = calls + len(values), np.flatnonzero(~np.isnan(values))
         points, log_weights, values = points[answered], log_weights[answered], values[answered]
@@ -99,7 +99,7 @@ def cross_entropy_sampling(
         widths.append(next_width(values, log_weights, wanted, widest, share))
         weights = relative(log_weights + log_smoothed(values, widths[-1]))
         density = fit_mixture(kind, points, weights, rng, n_parts)
-        n_fitted = len(density.parts)
+        n_fitted = len(density.shares)
         if guard:
             beta = reliability_index(count.pf) if count.pf else TYPICAL_BETA
             density = density.guarded(max(beta, 0.0))

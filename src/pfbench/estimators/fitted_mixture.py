@@ -1,10 +1,8 @@
-"""A mixture of one family, fitted to a weighted sample by expectation and maximisation."""
+"""The fit by expectation and maximisation that the papers of `ice` and `sis` prescribe."""
 
 import math
 import warnings
-from dataclasses import dataclass
-from itertools import groupby
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.random import Generator
@@ -12,9 +10,9 @@ from scipy.cluster.vq import kmeans2
 
 from pfbench.arrays import Array
 from pfbench.estimators.densities import Gaussian, VonMisesFisherNakagami
-from pfbench.estimators.mixture import effective_size, resample
+from pfbench.estimators.mixture import Mixture
+from pfbench.estimators.weighted import effective_size, resample
 
-Part = Gaussian | VonMisesFisherNakagami
 Family = type[Gaussian] | type[VonMisesFisherNakagami]
 FamilyName = Literal["gaussian", "vmfn"]
 
@@ -22,44 +20,6 @@ FEW_VARIABLES = 10  # beyond which 1,000 points cannot determine several covaria
 _MOST_PARTS = 12
 _MOST_STEPS, _LEAST_GAIN = 20, 0.02  # The gain is in mean log density, so 2 % of a weight.
 _NEGLIGIBLE = 1e-3  # of the mean weight. Leaving such points out makes a fit several times faster.
-_WIDENED_SHARE, _BROAD_SHARE = 0.2, 0.1
-
-
-@dataclass(frozen=True)
-class FittedMixture:
-    shares: Array
-    parts: list[Part]
-
-    def draw(self, size: int, rng: Generator) -> tuple[Array, Array]:
-        """Points in random order, and their `log_weights`."""
-        counts = rng.multinomial(size, self.shares)
-        points = np.vstack([part.draw(n, rng) for part, n in zip(self.parts, counts, strict=True)])
-        points = points[rng.permutation(size)]
-        return points, self.log_weights(points)
-
-    def log_weights(self, points: Array) -> Array:
-        """The log of the standard normal density over the mixture's."""
-        return -np.logaddexp.reduce(self.log_terms(points))
-
-    def weights(self, points: Array) -> Array:
-        return np.exp(self.log_weights(points))
-
-    def log_terms(self, points: Array) -> Array:
-        """log(share * part's density / standard normal density), a row for each part."""
-        alike: list[list[Any]] = [list(parts) for _, parts in groupby(self.parts, type)]
-        ratios = [parts[0].log_ratios(parts, points) for parts in alike]
-        return np.log(self.shares)[:, None] + np.vstack(ratios)
-
-    def guarded(self, beta: float) -> "FittedMixture":
-        """With a widened twin of each part, and a broad one that reaches `beta` all round."""
-        dimension = len(self.parts[0].mean)
-        broad = Gaussian.isotropic(np.zeros(dimension), math.sqrt(1 + beta**2 / dimension))
-        own = 1 - _WIDENED_SHARE - _BROAD_SHARE
-        even = (self.shares + 1 / len(self.shares)) / 2  # so that a small region is not lost
-        return FittedMixture(
-            np.concatenate([own * self.shares, _WIDENED_SHARE * even, [_BROAD_SHARE]]),
-            [*self.parts, *(part.widened() for part in self.parts), broad],
-        )
 
 
 def family_for(dimension: int, name: FamilyName | None = None) -> Family:
@@ -71,7 +31,7 @@ def family_for(dimension: int, name: FamilyName | None = None) -> Family:
 
 def fit_mixture(
     family: Family, points: Array, weights: Array, rng: Generator, n_parts: int | None = None
-) -> FittedMixture:
+) -> Mixture:
     """At most `n_parts`, or as many as Akaike's criterion prefers at the effective size."""
     kept = weights > _NEGLIGIBLE * weights.mean()
     points, weights = points[kept], weights[kept] / weights[kept].sum()
@@ -82,8 +42,8 @@ def fit_mixture(
     for count in (1, 2, 3, 4, 6, 8, _MOST_PARTS):
         mixture, fit = _fit(family, points, weights, count, rng)
         misses += 1
-        if best is None or fit - price * len(mixture.parts) > score:
-            best, score, misses = mixture, fit - price * len(mixture.parts), 0
+        if best is None or fit - price * len(mixture.shares) > score:
+            best, score, misses = mixture, fit - price * len(mixture.shares), 0
         if misses == 2:
             break
     assert best is not None
@@ -92,7 +52,7 @@ def fit_mixture(
 
 def _fit(
     family: Family, points: Array, weights: Array, count: int, rng: Generator
-) -> tuple[FittedMixture, float]:
+) -> tuple[Mixture, float]:
     """The mixture, from a start by K-means, and its weighted mean log density."""
     memberships, fit = _clusters(points, weights, count, rng), -math.inf
     # A part with fewer points than this would shrink onto them.
@@ -100,12 +60,11 @@ def _fit(
     for _ in range(_MOST_STEPS):
         rows = [row for row in memberships * weights if effective_size(row) >= fewest] or [weights]
         totals = np.sum(rows, axis=1)
-        parts: list[Part] = [*family.fitted(points, rows / totals[:, None])]
-        mixture = FittedMixture(totals / totals.sum(), parts)
-        terms = mixture.log_terms(points)
+        mixture = Mixture(totals / totals.sum(), [family.fitted(points, rows / totals[:, None])])
+        terms = np.log(mixture.shares)[:, None] + mixture.log_ratios(points)
         densities = np.logaddexp.reduce(terms)
         before, fit, memberships = fit, float(weights @ densities), np.exp(terms - densities)
-        if len(parts) == 1 or abs(fit - before) < _LEAST_GAIN:
+        if len(rows) == 1 or abs(fit - before) < _LEAST_GAIN:
             break
     return mixture, fit
 

@@ -11,7 +11,7 @@ from numpy.random import Generator
 from pfbench.arrays import LimitState
 from pfbench.estimators.chains import SamplerName
 from pfbench.estimators.importance import WeightedCount
-from pfbench.estimators.mixture import Mixture
+from pfbench.estimators.region_sampler import RegionSampler
 from pfbench.estimators.subset import subset_simulation
 from pfbench.result import Estimate
 
@@ -38,8 +38,7 @@ def matched_estimate(
     pilot = subset_simulation(limit_state, dimension, rng, n_samples=_PILOT, p0=p0, sampler=sampler)
     if not pilot.pf:
         return pilot.estimate()
-    points, values, weights = pilot.weighted_sample()
-    density, count = Mixture.fitted(points, weights * (values <= 0), rng), WeightedCount()
+    density, count = RegionSampler(dimension, rng).covering_run(pilot, p0), WeightedCount()
     target_cov = pilot.chain_cov * math.sqrt(_PILOT / n_samples)
     most = _MOST_SHARE * n_samples * len(pilot.levels)
     while count.size < most:

@@ -1,28 +1,18 @@
 """Describe a failure domain: its regions, and the variables that lead to it."""
 
-import math
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from pfbench.arrays import Array, LimitState
 from pfbench.estimators.mixture import clusters
+from pfbench.estimators.nearest_points import move_inwards, polish
 from pfbench.inputs.joint import Inputs
-from pfbench.surrogates.scaling import magnitude
 
 _SAME_POINT, _SAME_ROUGH_POINT = 0.5, 0.8  # most probable points closer than this are one
-# Shares of the way to the descent's direction, and of the radius. In so many rounds, they bring a
-# point within about a third of a unit of the most probable one.
-_TURNS, _SHRINKS = (
-    np.array([[1.0], [0.4], [0.15], [0.05]]),
-    np.array([0.6, 0.9, 0.97, 0.992, 0.998]),
-)
-_ROUNDS = 10
 _MIN_SHARE = 0.005  # of Pf; a smaller region is within the sampling error
-_SLOPE_STEP = 1e-4  # central differences then balance truncation against Kriging's rounding
 
 
 def failure_regions(
@@ -52,9 +42,9 @@ def region_centres(
 ) -> Array:
     """The regions' most probable points. Unless `exact`, they are rough, and much cheaper."""
     starts = [min(group, key=np.linalg.norm) for group in clusters(points, weights, rng)]
-    centres = _distinct(_moved_inwards(surrogate, np.array(starts), rng), _SAME_ROUGH_POINT)
+    centres = _distinct(move_inwards(surrogate, np.array(starts), rng), _SAME_ROUGH_POINT)
     if exact:
-        centres = _distinct(np.array([most_probable(surrogate, c) for c in centres]), _SAME_POINT)
+        centres = _distinct(np.array([polish(surrogate, c) for c in centres]), _SAME_POINT)
     return centres[shares(centres, points, weights) >= _MIN_SHARE]
 
 
@@ -66,63 +56,8 @@ def _distinct(points: Array, distance: float) -> Array:
     return np.array(kept)
 
 
-def _moved_inwards(surrogate: LimitState, points: Array, rng: Generator) -> Array:
-    """Move all points at once to the nearest of some trial points that fails, again and again.
-
-    Trials turn towards the steepest descent or, to get along an edge, at random.
-    """
-    size, dimension = points.shape
-    steps = _SLOPE_STEP * np.eye(dimension + 1, dimension, k=-1)
-
-    def unit(vectors: Array) -> Array:
-        return vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-300)
-
-    for _ in range(_ROUNDS):
-        values = surrogate((points[:, None] + steps).reshape(-1, dimension)).reshape(size, -1)
-        values = values / magnitude(values)
-        ray, descent = unit(points)[:, None], unit(values[:, :1] - values[:, 1:])[:, None]
-        at_random = unit(rng.standard_normal((size, len(_TURNS), dimension)))
-        rays = unit(
-            ray + np.hstack([_TURNS * (descent - ray), _TURNS[::-1] ** 0.5 / 4 * at_random])
-        )
-        radii = np.linalg.norm(points, axis=1)[:, None, None, None] * _SHRINKS[:, None, None]
-        trials = (radii * rays[:, None]).reshape(size, -1, dimension)
-        fails: Array = surrogate(trials.reshape(-1, dimension)).reshape(size, -1) <= 0
-        points = np.where(
-            fails.any(axis=1, keepdims=True), trials[range(size), fails.argmax(axis=1)], points
-        )
-    return points
-
-
 def shares(centres: Array, points: Array, weights: Array) -> Array:
     return np.bincount(cdist(points, centres).argmin(axis=1), weights, len(centres)) / weights.sum()
-
-
-def most_probable(surrogate: LimitState, start: Array) -> Array:
-    """The nearest point to the origin that descent from `start` finds in the failure domain."""
-    steps = _SLOPE_STEP * np.vstack([np.eye(len(start)), -np.eye(len(start))])
-
-    def slope(point: Array) -> Array:
-        ahead, behind = surrogate(point + steps).reshape(2, -1)
-        return (ahead - behind) / (2 * _SLOPE_STEP)
-
-    scale = -(math.hypot(*slope(start)) or 1.0)
-    depth = {
-        "type": "ineq",
-        "fun": lambda point: surrogate(point[None]) / scale,
-        "jac": lambda point: slope(point) / scale,
-    }
-    found = minimize(
-        lambda point: (point @ point / 2, point),
-        start,
-        jac=True,
-        method="SLSQP",
-        bounds=[(-10, 10)] * len(start),
-        constraints=depth,
-        options={"maxiter": 25, "ftol": 1e-7},
-    ).x
-    fails = surrogate(found[None])[0] / scale > -1e-3
-    return found if fails and found @ found <= start @ start else start
 
 
 def importance(points: Array, weights: Array, inputs: Inputs) -> dict[str, float]:

@@ -14,8 +14,8 @@ from pfbench.errors import ModelError
 from pfbench.estimators.binomial import binomial_interval
 from pfbench.estimators.chains import AdaptiveConditional, distinct_rows
 from pfbench.estimators.families import allowing_for_few_families, squared_family_cov
-from pfbench.estimators.fitted_mixture import FEW_VARIABLES, FittedMixture, family_for, fit_mixture
-from pfbench.estimators.mixture import TYPICAL_BETA, effective_size, resample
+from pfbench.estimators.fitted_mixture import FEW_VARIABLES, family_for, fit_mixture
+from pfbench.estimators.mixture import TYPICAL_BETA, Mixture
 from pfbench.estimators.smoothing import (
     MAX_LEVELS,
     log_smoothed,
@@ -25,6 +25,7 @@ from pfbench.estimators.smoothing import (
     smoothed_chains,
 )
 from pfbench.estimators.subset import first_level
+from pfbench.estimators.weighted import effective_size, resample
 from pfbench.result import Estimate, Sample, Status
 
 ProposalName = Literal["mixture", "conditional"]
@@ -143,14 +144,14 @@ def sequential_importance_sampling(
 
 def _proposals(
     points: Array, weights: Array, halves: Array, guard: bool, rng: Generator
-) -> list[FittedMixture]:
+) -> list[Mixture]:
     """One mixture for the level or, with `guard`, one for each half, fitted to the other half.
 
     One that has seen its seeds moves them on too readily, which biases Pf. The guard's wide parts
     keep a chain from sticking where the fit is too thin.
     """
 
-    def fitted(shares: Array, n_parts: int | None = None) -> FittedMixture:
+    def fitted(shares: Array, n_parts: int | None = None) -> Mixture:
         shares = shares + np.finfo(float).tiny  # the other half may hold all the weight
         drawn = points[resample(shares, _FIT_POINTS, rng)]
         rows, numbers = distinct_rows(drawn)
@@ -160,7 +161,7 @@ def _proposals(
     if not guard:
         return [fitted(weights)]
     first = fitted(weights * halves)
-    second = fitted(weights * (1 - halves), len(first.parts))
+    second = fitted(weights * (1 - halves), len(first.shares))
     return [first.guarded(TYPICAL_BETA), second.guarded(TYPICAL_BETA)]
 
 
@@ -170,7 +171,7 @@ def _independent_chains(
     seed_values: Array,
     width: float,
     length: int,
-    proposals: list[FittedMixture],
+    proposals: list[Mixture],
     chosen: Array,
     rng: Generator,
 ) -> tuple[Array, Array]:
@@ -179,7 +180,7 @@ def _independent_chains(
     points[0] = seeds
     for number, proposal in enumerate(proposals):
         own = np.flatnonzero(chosen == number)
-        drawn, logs = proposal.draw(length * len(own), rng)
+        logs = proposal.log_weights(drawn := proposal.points(length * len(own), rng))
         points[1:, own] = drawn.reshape(length, len(own), seeds.shape[1])
         log_weights[1:, own] = logs.reshape(length, len(own))
         log_weights[0, own] = proposal.log_weights(seeds[own])

@@ -12,7 +12,7 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from pfbench.arrays import Array, LimitState
 from pfbench.estimators.chains import Sampler, run_chains
-from pfbench.estimators.mixture import effective_size
+from pfbench.estimators.weighted import effective_size
 
 MAX_LEVELS = 40  # A level gains a factor of 3 to 10, so this many reach far below any real Pf.
 # Trial widths halve from 10 times the largest response, and then the last gap is halved in turn.
