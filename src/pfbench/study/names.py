@@ -53,7 +53,8 @@ def credit_text(credit: Mapping[str, Any]) -> str:
 
 def one_line(text: str) -> str:
     """Without line breaks, or the control characters that a terminal or LaTeX would act on."""
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    joiners = "\u200c\u200d"  # Names in Persian and in Indic scripts are spelt with them.
+    return " ".join("".join(c if c.isprintable() or c in joiners else " " for c in text).split())
 
 
 def split_labels(text: str) -> list[str]:
