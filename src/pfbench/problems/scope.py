@@ -32,7 +32,7 @@ class Scope:
         self.sizes = dict(sizes)
         self.parameters = dict(parameters)
         self._columns = column_indices(sizes)
-        self.parents: set[str] = set()  # the quantities that other variables' distributions use
+        self.parents: set[str] = set()  # what other variables' distributions, or the evidence, use
         self._constants: dict[str, Any] = {}
         self._matrices: dict[str, Shape] = {}
         for name, value in parameters.items():
@@ -68,8 +68,8 @@ class Scope:
                 values[name] = expression(values)
         return values
 
-    def expression(self, text: str) -> Expression:
-        return Expression(text, {**self.sizes, **self._matrices})
+    def expression(self, text: str, outputs: Iterable[str] = ()) -> Expression:
+        return Expression(text, {**self.sizes, **self._matrices, **dict.fromkeys(outputs)})
 
     def with_ingredients(self, names: Iterable[str]) -> set[str]:
         """These quantities, and all that they are defined from."""
@@ -91,9 +91,7 @@ class Scope:
         `key` places it in messages. `outputs` name further scalars, which a solver computes.
         """
         with located(self.source, key):
-            expression = Expression(
-                text, {**self.sizes, **self._matrices, **dict.fromkeys(outputs)}
-            )
+            expression = self.expression(text, outputs)
             if expression.size not in (None, 1):
                 raise ValueError(
                     f"this is a vector of {expression.size} values, and one is needed. "
