@@ -79,6 +79,10 @@ class PythonModel:
             return self.limit_states(x, self._returned(x, None), component)
         return self._returned(x, component)
 
+    def outputs(self, x: Array) -> Array:
+        """All that the function returns, before any limit state is made of it."""
+        return self._returned(x, None)
+
     def call(self, point: list[float], component: int | None) -> list[float]:
         """What the function returns at one point. Raises CallFailed."""
         x = np.array([point])

@@ -23,6 +23,7 @@ from pfbench.models.python_spec import PythonSpec
 from pfbench.problems.catalogue import is_generated, locate_problem
 from pfbench.problems.checks import check_formulas, read_checks, refuse_checks
 from pfbench.problems.dependence import joint_inputs
+from pfbench.problems.evidence import names_in, read_evidence
 from pfbench.problems.expressions import NAME
 from pfbench.problems.models import ExpressionModel, ManualModel, Model
 from pfbench.problems.problem import Problem
@@ -69,6 +70,11 @@ def load_problem(
         return loaded
     _refuse_bent(loaded, "bent again")
     refuse_checks(loaded, "a bend")
+    if loaded.evidence:
+        raise InputError(
+            f"{loaded.name} has evidence, and a bend would change its updated Pf. "
+            "Use the problem as it is, or rotated instances in a study."
+        )
     model = BentModel(loaded.model, loaded.inputs, bend)
     return replace(loaded, model=model, fingerprint=fingerprint(loaded.fingerprint, "bend", bend))
 
@@ -130,7 +136,9 @@ def _build(data: Any, path: Path | None, folder: Path, source: str) -> Problem:
     scope, variables, identities = read_variables(spec, source)
     inputs, dependence = joint_inputs(spec, variables, scope)
     require_possible_tails(inputs, source)
+    scope.parents |= names_in(spec.evidence)
     model, components = _model(spec, scope, inputs, folder)
+    evidence = read_evidence(spec.evidence, scope, _output_names(model, components), inputs)
     if checks := read_checks(spec.checks, source):
         system: System | None = System.any_of({name: one.system for name, one in checks.items()})
     else:
@@ -150,7 +158,7 @@ def _build(data: Any, path: Path | None, folder: Path, source: str) -> Problem:
             system and system.identity,
             model.fingerprint,
             getattr(spec.model, "on_error", "stop"),
-            *filter(None, [spec.noise]),
+            *filter(None, [spec.noise, evidence and evidence.identity]),
         ),
         inputs=inputs,
         system=system,
@@ -158,6 +166,7 @@ def _build(data: Any, path: Path | None, folder: Path, source: str) -> Problem:
         definition=data,
         folder=folder,
         checks=checks,
+        evidence=evidence,
         note=spec.note,
     )
 
@@ -212,6 +221,13 @@ def _model(
         return ManualModel(scope, components), components
     keyed = {f"components.{name}": text for name, text in formulas.items()}
     return ExpressionModel(scope, whole or keyed), list(formulas)
+
+
+def _output_names(model: Model, components: Sequence[str]) -> Sequence[str]:
+    """Of what a call gives. A model of expressions has its definitions instead."""
+    if limit_states := getattr(model, "limit_states", None):
+        return list(limit_states.outputs)
+    return [] if isinstance(model, ExpressionModel) else components or ["g"]
 
 
 def _tails(inputs: Inputs) -> Array:

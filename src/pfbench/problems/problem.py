@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pfbench.inputs.joint import Inputs
     from pfbench.problems.checks import Check
+    from pfbench.problems.evidence import Evidence
     from pfbench.problems.models import Model
     from pfbench.problems.schema import Note, Reference
     from pfbench.problems.system import System
@@ -28,6 +29,7 @@ class Problem:
 
     `checks` has the entries under that key, by name. With any, `model` gives the responses of them
     all, and `system` fails where any check does. `note` has the keys that head a calculation note.
+    `evidence` is what has been seen of the structure, and None if nothing has.
     """
 
     name: str
@@ -45,6 +47,7 @@ class Problem:
     folder: Path = field(default=Path(), repr=False, compare=False)
     instance: int | None = field(default=None, repr=False)
     checks: Mapping[str, Check] = field(default_factory=dict, repr=False, compare=False)
+    evidence: Evidence | None = field(default=None, repr=False, compare=False)
     note: Note | None = field(default=None, repr=False, compare=False)
 
     @property

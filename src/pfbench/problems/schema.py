@@ -22,6 +22,7 @@ from pfbench.errors import InputError
 from pfbench.files.validation import Number, suggest
 from pfbench.models.command_spec import CommandSpec
 from pfbench.models.python_spec import PythonSpec
+from pfbench.problems.evidence import EvidenceSpecs
 from pfbench.problems.input_schema import (
     Constant,
     Copulas,
@@ -212,6 +213,7 @@ class ProblemSpec(Strict):
     checks: dict[Annotated[Text, AfterValidator(_usable_for_a_check)], CheckSpec] = Field(
         {}, max_length=MAX_CHECKS, description="Limit states with targets, in place of limit_state"
     )
+    evidence: EvidenceSpecs = Field([], description="What has been seen; Pf is updated by it")
     model: ModelSpec | None = None
     correlation: Correlation = Field(
         [], description="[first, second, Pearson's correlation] for each pair, or a matrix"

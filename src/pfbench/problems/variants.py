@@ -16,6 +16,7 @@ _DISPLACES = {
     "components": ("limit_state", "checks"),
     "checks": ("limit_state", "system"),
 }
+_HAVE_FORMULAS = {"define", "model", "evidence", *_DISPLACES}
 
 
 def with_full_paths(data: Any, folder: Path) -> Any:
@@ -58,7 +59,7 @@ def with_changes(
     for key in sections:
         for name in changes[key]:
             # Where no formula is new, a new name could have no effect: it is a misspelt one.
-            if name not in inherited and not changes.keys() & {"define", "model", *_DISPLACES}:
+            if name not in inherited and not changes.keys() & _HAVE_FORMULAS:
                 raise InputError(
                     f"{source}: {key}.{name}: the base has no such name.{suggest(name, inherited)} "
                     f"It has {', '.join(inherited)}."
