@@ -214,3 +214,15 @@ def test_a_file_cannot_set_what_the_reader_decides(archive):
     table = case(later="key")(pq.read_table(path))
     pq.write_table(table.append_column("origin", pa.repeat("computed", len(table))), path)
     assert set(load_archive(archive).runs.origin) == {"archive"}
+
+
+def test_a_commands_file_gives_its_credit_and_its_words_enter_the_hash(tmp_path):
+    def credit(word):
+        keys = {"command": [sys.executable, "-c", word], "author": "A", "version": 1}
+        (tmp_path / "m.yaml").write_text(json.dumps(keys))
+        info = planned(tmp_path, methods=[{"method": "m.yaml", "version": 2}], archive="default")
+        return info["cases"][0]["credit"]
+
+    first, second = credit("1"), credit("2")
+    assert (first["author"], first["version"]) == ("A", "2")
+    assert first["code_hash"] != second["code_hash"]
