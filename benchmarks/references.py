@@ -45,7 +45,7 @@ def frame(count: int, seed: int = 0) -> tuple[float, float]:
     rarely, where a section nearly vanishes.
     """
     problem, rng, wide = pfbench.load_problem("frame21"), np.random.default_rng(seed), 1.4
-    centre = np.array([*pfbench.run("form", problem).details["design_point_u"].values()][1:])
+    centre = pfbench.run("form", problem).design_points[0].point[1:]
     steps = rng.standard_normal((count, 20)) * np.where(np.arange(count) % 3, 1, wide)[:, None]
     squares = (steps**2).sum(axis=1)
     density = (2 * np.exp(-squares / 2) + np.exp(-squares / (2 * wide**2)) / wide**20) / 3

@@ -1,6 +1,7 @@
 """Importance sampling around the design points, streamed until it meets a target CoV."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
@@ -13,7 +14,7 @@ from pfbench.estimators.importance import GUARD_PROBES, WeightedCount, search_ce
 from pfbench.estimators.mixture import Mixture
 from pfbench.estimators.samples import SampleKeeper
 from pfbench.evaluation.evaluator import Evaluator
-from pfbench.result import Estimate, Status
+from pfbench.result import DesignPoint, Estimate, Status
 
 REVISION = 3
 FIRST_SAMPLE = 500
@@ -73,4 +74,4 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
     found = Estimate(
         count.pf, status, count.cov, interval, searched.note, details, sample=kept.sample()
     )
-    return check.judged(found)
+    return check.judged(replace(found, design_points=DesignPoint.through(centres.points, count.pf)))

@@ -1,6 +1,7 @@
 """Line sampling, with a direction that adapts (de Angelis, Patelli and Beer 2015)."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +13,7 @@ from pfbench.errors import BudgetExhausted
 from pfbench.estimators.balance import Balanced
 from pfbench.estimators.binomial import binomial_interval
 from pfbench.estimators.cross_check import CrossCheck
-from pfbench.estimators.design_point import DesignPoint, SearchSettings, forward_gradient
+from pfbench.estimators.design_point import SearchSettings, forward_gradient
 from pfbench.estimators.importance import GUARD_PROBES, Centres, WeightedCount, search_centres
 from pfbench.estimators.lines import (
     Sweep,
@@ -24,7 +25,7 @@ from pfbench.estimators.lines import (
 from pfbench.estimators.mixture import TYPICAL_BETA
 from pfbench.estimators.roughness import norm
 from pfbench.evaluation.evaluator import Evaluator
-from pfbench.result import Estimate, Status
+from pfbench.result import DesignPoint, Estimate, Status
 
 REVISION = 2
 SMALLEST_BATCH, LARGEST_BATCH = 20, 1_000  # lines; the direction turns between batches
@@ -90,10 +91,12 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
     # Parallel roots have no scatter, and are still only as exact as their tolerance.
     cov = math.hypot(count.cov, settings.tolerance)
     interval = binomial_interval(count.size, count.size) if count.pf == 1 else None
-    if settings.guard and beyond > MOST_BEYOND * count.total:
-        return Estimate(count.pf, "budget", cov, (0.0, 1.0), THIN_REGIONS, details)
     status = "converged" if count.cov <= settings.target_cov and not message else "budget"
-    return check.judged(Estimate(count.pf, status, cov, interval, message, details))
+    stated = DesignPoint.through(design_points, count.pf)
+    answer = Estimate(count.pf, status, cov, interval, message, details, design_points=stated)
+    if settings.guard and beyond > MOST_BEYOND * count.total:
+        return replace(answer, status="budget", interval=(0.0, 1.0), message=THIN_REGIONS)
+    return check.judged(answer)
 
 
 def first_planes(

@@ -12,10 +12,10 @@ from scipy.special import erfcx, ndtr, ndtri
 
 from pfbench.arrays import Array
 from pfbench.errors import BudgetExhausted, Declined
-from pfbench.estimators.design_point import DesignPoint, SearchSettings, Watched
+from pfbench.estimators.design_point import SearchSettings, Watched
 from pfbench.estimators.tangent_planes import tangent_plane_estimate
 from pfbench.evaluation.evaluator import Evaluator
-from pfbench.result import Estimate
+from pfbench.result import DesignPoint, Estimate
 
 REVISION = 2
 Formula = Literal["breitung", "hohenbichler", "tvedt"]

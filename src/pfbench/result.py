@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-import pickle
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import NormalDist
@@ -23,6 +22,7 @@ Status = Literal["converged", "budget", "no_failure_found", "declined", "error"]
 Verdict = Literal["meets", "fails", "undecided"]
 Z_95 = NormalDist().inv_cdf(0.975)
 NEGLIGIBLE_PF = 1e-13  # beta 7.3, beyond which inverse distribution functions lose their digits
+SHORTEST_BETA = 0.1  # a design point is placed to 0.001, which turns one this short by 0.01
 
 
 def reliability_index(pf: float) -> float:
@@ -65,6 +65,35 @@ class Sample:
         return cls(responses, weights, points[failed], responses[failed], weights[failed])
 
 
+@dataclass(frozen=True, eq=False)
+class DesignPoint:
+    """The tangent plane at a design point, beyond which `direction @ u >= beta` fails.
+
+    `direction` (d,) is a unit vector in standard normal space. `beta` is negative if the origin
+    fails. For example, g = 3 - u[0] has `DesignPoint(np.array([1.0, 0.0]), 3.0)`.
+    """
+
+    direction: Array
+    beta: float
+
+    @classmethod
+    def through(cls, points: Iterable[Array], pf: float) -> tuple[DesignPoint, ...]:
+        """Of standard normal points, but for any too short to show a direction, nearest first."""
+        pairs = [(point, math.copysign(math.hypot(*point), 0.5 - pf)) for point in points]
+        pairs.sort(key=lambda pair: pair[1])
+        return tuple(cls(point / beta, beta) for point, beta in pairs if abs(beta) >= SHORTEST_BETA)
+
+    @property
+    def point(self) -> Array:
+        return self.beta * self.direction
+
+    @property
+    def pf(self) -> float:
+        from scipy.special import ndtr
+
+        return float(ndtr(-self.beta))
+
+
 @dataclass(frozen=True)
 class Estimate:
     """A method's answer.
@@ -73,8 +102,9 @@ class Estimate:
     from `cov`. `details` holds whatever else the method found, as values that JSON can store.
     `surrogate` is the learned limit state, which reports draw. `bounds` takes points (n, d) to the
     lowest and highest plausible responses there, at 95 %. A method without a surrogate may hand
-    over its `sample`. Sensitivities and the curve come from these. `may_meet` is false if a check
-    that the verdict `meets` needs was not made; the verdict may still be `fails`.
+    over its `sample`, and any method its `design_points`. Sensitivities and the curve come from
+    these. `may_meet` is false if a check that the verdict `meets` needs was not made; the verdict
+    may still be `fails`.
     """
 
     pf: float
@@ -87,10 +117,14 @@ class Estimate:
     bounds: Callable[[Array], tuple[Array, Array]] | None = field(default=None, repr=False)
     sample: Sample | None = field(default=None, repr=False, compare=False)
     may_meet: bool = True
+    design_points: Sequence[DesignPoint] = field(default=(), repr=False, compare=False)
 
 
 class Findings(Protocol):
     """Works out, on demand, what a result offers besides its estimate."""
+
+    @property
+    def estimate(self) -> Estimate: ...
 
     def sensitivities(self) -> pd.DataFrame: ...
 
@@ -142,9 +176,9 @@ class Result:
                 cloudpickle.unregister_pickle_by_value(module)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        surrogate = state["surrogate"]  # bytes from a release that stored no findings, or None
-        both = pickle.loads(state["findings"]) if "findings" in state else None
-        surrogate, findings = both or (surrogate and pickle.loads(surrogate), None)
+        from pfbench.pickles import surrogate_and_findings
+
+        surrogate, findings = surrogate_and_findings(state)
         self.__dict__.update(state, surrogate=surrogate, findings=findings)
         # A table that was stored without roles may have inverted factors, and is worked out anew.
         if "role" not in state.get("sensitivities", ["role"]):
@@ -153,6 +187,19 @@ class Result:
     @property
     def beta(self) -> float:
         return reliability_index(self.pf)
+
+    @property
+    def sample(self) -> Sample | None:
+        """What a sampling method saw of the model; None for other methods."""
+        return self._findings.estimate.sample
+
+    @property
+    def design_points(self) -> tuple[DesignPoint, ...]:
+        """Those that the method found, the one of least beta first; empty if it looks for none.
+
+        For example, `problem.inputs.to_physical(result.design_points[0].point)`.
+        """
+        return tuple(sorted(self._findings.estimate.design_points, key=lambda one: one.beta))
 
     @property
     def n_iterations(self) -> int:

@@ -5,49 +5,19 @@ That direction is u* / beta, except where beta is near 0 and the point is too sh
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtri
 
 from pfbench.arrays import Array, LimitState
-from pfbench.estimators.design_point import DesignPoint
 from pfbench.estimators.nearest_points import central_slope
 from pfbench.estimators.regions import region_centres
 from pfbench.estimators.weighted import WeightedSample, resample
 from pfbench.inputs.joint import Inputs
+from pfbench.result import SHORTEST_BETA, DesignPoint
 
-_SHORTEST = 0.1  # a design point is placed to 0.001, which turns one this short by 0.01
 _SAME_REGION = 0.7  # of beta: failures that lie this far along a direction belong to its region
 _TURNS = 4  # of the search for that direction
-
-
-def stated_planes(details: Mapping[str, Any], pf: float) -> list[DesignPoint]:
-    """The tangent planes that a method reports, the one of least beta first."""
-    parts = details.get("components")
-    parts = [*parts.values()] if isinstance(parts, Mapping) else [details]
-    described = [one for one in parts if isinstance(one, Mapping) and "design_point_u" in one]
-    planes = [_described(one, pf) for one in described]
-    planes = planes or [_through(np.array(one), pf) for one in details.get("centres", [])]
-    return sorted(filter(None, planes), key=lambda plane: plane.beta)
-
-
-def _described(details: Mapping[str, Any], pf: float) -> DesignPoint | None:
-    point = np.array([*details["design_point_u"].values()], dtype=float)
-    if not {"beta", "importance_factors"} <= details.keys():
-        return _through(point, pf)
-    # The point is beta times the direction, so it has the signs even where it is all zeros.
-    sizes = np.sqrt([*details["importance_factors"].values()])
-    direction = np.copysign(sizes, point) * math.copysign(1, details["beta"])
-    return DesignPoint(direction, details["beta"])
-
-
-def _through(point: Array, pf: float) -> DesignPoint | None:
-    beta = math.copysign(float(np.linalg.norm(point)), 0.5 - pf)
-    return DesignPoint(point / beta, beta) if abs(beta) >= _SHORTEST else None
 
 
 def surrogate_plane(
@@ -64,7 +34,7 @@ def surrogate_plane(
     )[0]
     distance, descent = float(np.linalg.norm(point)), -central_slope(surrogate, point)
     descent[np.isin(inputs.leading, inputs.stepped)] = 0.0
-    if distance >= _SHORTEST or not descent.any():
+    if distance >= SHORTEST_BETA or not descent.any():
         descent = side * point
     return DesignPoint(descent / (np.linalg.norm(descent) or 1.0), side * distance)
 

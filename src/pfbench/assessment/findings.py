@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -30,10 +30,6 @@ class Findings:
     estimate: Estimate
     design_columns: Mapping[str, Array]
     seed: int
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        self.__dict__.pop("_rough", None)  # It may be of another release, and is drawn again.
 
     def sensitivities(self) -> pd.DataFrame:
         import pandas as pd

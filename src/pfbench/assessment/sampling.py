@@ -15,7 +15,6 @@ from pfbench.inputs.steps import Stretch
 
 # From P(g <= its response) at each point to how much that point matters.
 Emphasis = Callable[[Array], Array]
-Responses = WeightedSample  # the name under which pickled results may hold one
 _PILOT_SIZE, _ROUNDS = 20_000, 2  # the second round takes in what the first one's wide parts found
 _NUMBERS = 2_400_000  # in the final sample, points times variables
 _LEAST_SIZE, _MOST_SIZE = 30_000, 300_000

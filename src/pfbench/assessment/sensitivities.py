@@ -17,14 +17,14 @@ from pfbench.assessment.derivatives import (
     on_plane,
     on_surface,
 )
-from pfbench.assessment.design_points import sample_plane, stated_planes, surrogate_plane
+from pfbench.assessment.design_points import sample_plane, surrogate_plane
 from pfbench.assessment.layer import FEWEST_IN_LAYER, HALF_THICKNESS, Layer
 from pfbench.assessment.local_surrogate import local_surrogate
 from pfbench.assessment.sampling import explored, focused
-from pfbench.estimators.design_point import DesignPoint
+from pfbench.errors import InputError
 from pfbench.estimators.weighted import WeightedSample, effective_size, resample, thinned
 from pfbench.inputs.joint import Inputs
-from pfbench.result import Z_95, Estimate, Sample, lognormal_interval
+from pfbench.result import Z_95, DesignPoint, Estimate, Sample, lognormal_interval
 
 COLUMNS = (
     *("alpha", "design_value", "partial_factor", "dbeta_dmean", "dbeta_dstd"),
@@ -65,7 +65,12 @@ def sensitivities(
     inputs: Inputs, estimate: Estimate, rough: list[WeightedSample], rng: Generator
 ) -> dict[str, Array]:
     """The columns, with a row for each physical variable; none if the run gives no ground."""
-    planes, sample = stated_planes(estimate.details, estimate.pf), estimate.sample
+    planes, sample = sorted(estimate.design_points, key=lambda one: one.beta), estimate.sample
+    if any(np.shape(plane.direction) != (inputs.dimension,) for plane in planes):
+        raise InputError(
+            "The method's design_points do not fit the problem. Give each a direction of shape "
+            f"({inputs.dimension},), in standard normal space."
+        )
     if estimate.surrogate:
         found = _of_surrogate(inputs, estimate, rough, rng)
     elif sample and effective_size(sample.failure_weights) >= _FEWEST_FAILURES:

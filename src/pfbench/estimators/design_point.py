@@ -15,7 +15,6 @@ from functools import partial
 import numpy as np
 from numpy.random import Generator
 from pydantic import Field
-from scipy.special import ndtr
 
 from pfbench.arrays import Array, LimitState
 from pfbench.estimators.roughness import (
@@ -26,6 +25,7 @@ from pfbench.estimators.roughness import (
     uneven_direction,
 )
 from pfbench.method import MethodSettings
+from pfbench.result import DesignPoint
 
 _LONGEST_STEP = 5.0
 _MAX_RADIUS = 15.0
@@ -52,22 +52,6 @@ class SearchSettings(MethodSettings):
         1e-3, gt=0, le=1, description="Largest distance from the design point to g = 0"
     )
     max_iterations: int = Field(30, ge=1, description="Most gradients in one search")
-
-
-@dataclass(frozen=True)
-class DesignPoint:
-    """The tangent plane, beyond which `direction @ u >= beta` fails."""
-
-    direction: Array
-    beta: float
-
-    @property
-    def point(self) -> Array:
-        return self.beta * self.direction
-
-    @property
-    def pf(self) -> float:
-        return float(ndtr(-self.beta))
 
 
 @dataclass

@@ -11,7 +11,7 @@ from scipy.optimize.elementwise import find_root
 from scipy.special import ndtr, ndtri
 
 from pfbench.arrays import Array, LimitState
-from pfbench.estimators.design_point import DesignPoint
+from pfbench.result import DesignPoint
 
 _REACH = 3.0  # to either side of a plane: 1e-3 of its Pf lies beyond, or less
 _FARTHEST = 6.5  # Lines reach this far in any case, since curvature can put roots well beyond beta.

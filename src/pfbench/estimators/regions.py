@@ -18,12 +18,19 @@ _MIN_SHARE = 0.005  # of Pf; a smaller region is within the sampling error
 def failure_regions(
     surrogate: LimitState, points: Array, weights: Array, inputs: Inputs, rng: Generator
 ) -> list[dict[str, Any]]:
+    return described_regions(
+        region_centres(surrogate, points, weights, rng), points, weights, inputs
+    )
+
+
+def described_regions(
+    centres: Array, points: Array, weights: Array, inputs: Inputs
+) -> list[dict[str, Any]]:
     """Each region's `share` of Pf, most probable `point` and its distance `beta`, largest first.
 
     A region is the part of the failure domain that lies nearest to one locally most probable point
     in standard normal space. `points` and `weights` are a sample of that domain.
     """
-    kept = region_centres(surrogate, points, weights, rng)
     regions = [
         {
             "share": float(share),
@@ -31,7 +38,7 @@ def failure_regions(
             "point": dict(zip(inputs.names, physical.tolist(), strict=True)),
         }
         for share, centre, physical in zip(
-            shares(kept, points, weights), kept, inputs.to_physical(kept), strict=True
+            shares(centres, points, weights), centres, inputs.to_physical(centres), strict=True
         )
     ]
     return sorted(regions, key=lambda region: -region["share"])

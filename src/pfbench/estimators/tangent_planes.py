@@ -12,7 +12,6 @@ from scipy.special import ndtri
 from pfbench.arrays import Array
 from pfbench.errors import Declined
 from pfbench.estimators.design_point import (
-    DesignPoint,
     SearchSettings,
     Watched,
     crossing,
@@ -20,7 +19,7 @@ from pfbench.estimators.design_point import (
     wide_points,
 )
 from pfbench.evaluation.evaluator import Evaluator
-from pfbench.result import Estimate
+from pfbench.result import DesignPoint, Estimate, Status
 
 RESTART_PROBES, RESTART_BETA = 30, 4.0
 _WELL_INSIDE = 0.3  # standard deviations; more than any noise that a search accepts moves g = 0
@@ -58,6 +57,7 @@ def tangent_plane_estimate(
 
     # 2. Pf is the probability beyond any of the tangent planes.
     model.record(pf := union_probability(planes, rng))
+    design_points = tuple(planes)
     described = {i: describe(model, one) for i, one in enumerate(found) if math.isfinite(one.beta)}
     if refine:
         for place, index in enumerate(described):
@@ -73,8 +73,10 @@ def tangent_plane_estimate(
             f" A design point lies in one discrete state, and the response there is lower with "
             f"{' or '.join(worse[:3])}. So Pf may be far higher. Use auto."
         )
-        return Estimate(pf, "budget", interval=UNKNOWN_ERROR, message=message, details=details)
-    return Estimate(pf, "converged", interval=UNKNOWN_ERROR, message=message, details=details)
+    status: Status = "budget" if worse else "converged"
+    return Estimate(
+        pf, status, math.nan, UNKNOWN_ERROR, message, details, design_points=design_points
+    )
 
 
 def worse_states(
