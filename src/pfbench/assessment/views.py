@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pfbench.assessment.checks import ChecksResult
 from pfbench.assessment.verdict import failure_probability
 from pfbench.result import Result, reliability_index
 
@@ -26,6 +27,21 @@ def verdict_sentence(result: Result) -> str:
     """Empty for a run without a target."""
     if result.target_beta is None:
         return ""
+    if not isinstance(result, ChecksResult):
+        return _one_verdict(result)
+    if result.verdict == "meets":
+        return f"MEETS every target. The check {result.governing} governs."
+    word, _, reason = _one_verdict(result).partition(":")
+    others = [
+        f" The check {name} {'fails too' if one.verdict == 'fails' else 'is undecided'}."
+        for name, one in result.checks.items()
+        if name != result.governing and one.verdict != "meets"
+    ]
+    return f"{word} in the check {result.governing}:{reason}{''.join(others)}"
+
+
+def _one_verdict(result: Result) -> str:
+    assert result.target_beta is not None
     target, (high, low) = f"{result.target_beta:g}", map(reliability_index, result.interval)
     if result.verdict == "meets":
         return f"MEETS the target: beta is at least {low:.2f}, and {target} is required."
@@ -51,6 +67,8 @@ def result_html(result: Result) -> str:
         "Model calls": f"{result.n_calls:,}",
         "Note": result.message,
     }
+    for name, check in result.checks.items() if isinstance(result, ChecksResult) else ():
+        rows[f"Check {name}"] = f"Pf {check.pf:.4g}, β {check.beta:.4g}. {verdict_sentence(check)}"
     cell = '<{0} style="text-align: left">{1}</{0}>'
     body = "".join(
         f"<tr>{cell.format('th', label)}{cell.format('td', html.escape(text))}</tr>"
@@ -64,6 +82,10 @@ def result_html(result: Result) -> str:
 def result_figure(result: Result) -> Figure:
     from matplotlib import pyplot
 
+    if isinstance(result, ChecksResult):
+        figure = result_figure(result.checks[result.governing])
+        figure.suptitle(f"The governing check, {result.governing}")
+        return figure
     drawings = [draw_history] * bool(result.trace_rows)
     drawings += [draw_curve] * (not result.curve.empty) + [draw_alphas] * (
         not result.sensitivities.empty

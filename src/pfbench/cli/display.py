@@ -9,16 +9,18 @@ import shutil
 import sys
 import textwrap
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from pfbench.assessment.checks import ChecksResult
     from pfbench.problems.problem import Problem
     from pfbench.result import Result
 
 _SCALARS = "method problem seed status pf beta cov interval n_calls n_component_calls n_iterations"
+_OF_A_CHECK = "status pf beta cov interval message"
 _VERDICTS = {
     "converged": "converged",
     "budget": "NOT CONVERGED: a limit on calls or samples ended the run",
@@ -32,7 +34,7 @@ _LABELS = {
     "n_correction": "calls of the correction",
     "n_replayed": "replayed calls",
 }
-_MOST_ITEMS = 10
+_MOST_ITEMS, _MOST_VARIABLES = 10, 30
 _WIDTH = 100
 
 
@@ -42,10 +44,22 @@ def exit_status(result: Result) -> int:
 
 def as_json(result: Result, tables: Sequence[str] = ()) -> str:
     """`tables` names those of the result to add, such as its curve, each as a list of rows."""
-    fields = [*_SCALARS.split(), "seconds", "message", "settings", "details"]
-    fields += ["target_beta", "verdict"] if result.verdict else []
+    from pfbench.assessment.checks import ChecksResult
+
+    found = _as_dict(result, [*_SCALARS.split(), "seconds", "message", "settings"], tables)
+    if isinstance(result, ChecksResult):
+        found["governing"] = result.governing
+        found["checks"] = {
+            name: _as_dict(check, _OF_A_CHECK.split(), tables)
+            for name, check in result.checks.items()
+        }
+    return dump_json(found)
+
+
+def _as_dict(result: Result, fields: list[str], tables: Sequence[str]) -> dict[str, Any]:
+    fields = [*fields, "details", *(["target_beta", "verdict"] if result.verdict else [])]
     found = {name: getattr(result, name) for name in fields}
-    return dump_json(found | {name: _table(result, name).to_dict("records") for name in tables})
+    return found | {name: _table(result, name).to_dict("records") for name in tables}
 
 
 def _table(result: Result, name: str) -> Any:
@@ -59,6 +73,7 @@ def dump_json(value: Any) -> str:
 
 
 def as_text(result: Result, problem: Problem, tables: Sequence[str] = ()) -> str:
+    from pfbench.assessment.checks import ChecksResult
     from pfbench.assessment.views import verdict_sentence
 
     verdict, limit = _VERDICTS[result.status], result.settings["max_calls"]
@@ -66,21 +81,61 @@ def as_text(result: Result, problem: Problem, tables: Sequence[str] = ()) -> str
     if result.status == "budget" and result.message and result.n_calls < limit:
         verdict = verdict.partition(":")[0]
     lines = [f"{result.method} on {result.problem}, seed {result.seed}: {verdict}"]
-    lines += textwrap.wrap(result.message, _WIDTH, break_long_words=False)
-    rows = list(_estimate_rows(result, problem))
-    rows += [row for row in _detail_rows(result) if row not in rows]
-    indent = max(len(label) for label, _ in rows)
-    lines += ["", *(f"  {label:<{indent}}  {text}" for label, text in rows)]
-    for name in tables:
-        if (table := _table(result, name)).empty:
-            lines += ["", f"This run gives no {name}."]
-        else:
-            lines += _sensitivity_lines(table) if name == "sensitivities" else ["", _lined(table)]
+    lines += _wrapped(result.message)
+    if isinstance(result, ChecksResult):
+        lines += _check_lines(result, problem, tables)
+    else:
+        rows = [*_estimate_rows(result), *_cost_rows(result, problem)]
+        rows += [row for row in _detail_rows(result) if row not in rows]
+        lines += _aligned(rows) + _table_lines(result, tables)
     if result.verdict:
         lines += ["", verdict_sentence(result)]
     if result.status == "budget" and limit <= 2 * result.n_calls:
         lines += ["", f"To go further, run again with --set max_calls={2 * limit}."]
     return "\n".join(lines)
+
+
+def _check_lines(result: ChecksResult, problem: Problem, tables: Sequence[str]) -> list[str]:
+    """Each check in full, and then all of them in one table."""
+    from pfbench.assessment.checks import beta_interval, own_message
+
+    lines = _aligned([*_cost_rows(result, problem), *_detail_rows(result)])
+    summary = [["check", "Pf", "beta", "from", "to", "target", "verdict"]]
+    for name, check in result.checks.items():
+        lines += ["", f"Check {name}: {_VERDICTS[check.status].partition(':')[0]}"]
+        lines += _wrapped(own_message(check, result))
+        rows = [*_estimate_rows(check), *_detail_rows(check, without=result.details)]
+        lines += _aligned(rows) + _table_lines(check, tables)
+        pf, betas = f"{check.pf:.3e}", [f"{one:.3f}" for one in (check.beta, *beta_interval(check))]
+        numbers = [text if text[-1].isdigit() else "-" for text in (pf, *betas)]
+        verdict = f"{check.verdict}{', governs' * (name == result.governing)}"
+        summary.append([name, *numbers, f"{check.target_beta:g}", verdict])
+    widths = [max(map(len, column)) for column in zip(*summary, strict=True)]
+    return [
+        *lines,
+        "",
+        *(f"  {'  '.join(map(str.ljust, row, widths))}".rstrip() for row in summary),
+    ]
+
+
+def _wrapped(message: str) -> list[str]:
+    return textwrap.wrap(message, _WIDTH, break_long_words=False)
+
+
+def _aligned(rows: Sequence[tuple[str, str]]) -> list[str]:
+    indent = max((len(label) for label, _ in rows), default=0)
+    return ["", *(f"  {label:<{indent}}  {text}" for label, text in rows)] if rows else []
+
+
+def _table_lines(result: Result, tables: Sequence[str]) -> list[str]:
+    lines = []
+    for name in tables:
+        if (table := _table(result, name)).empty:
+            why = ": they are not worked out with evidence" if "evidence" in result.details else ""
+            lines += ["", f"This run gives no {name}{why * (name == 'sensitivities')}."]
+        else:
+            lines += _sensitivity_lines(table) if name == "sensitivities" else ["", _lined(table)]
+    return lines
 
 
 def _lined(table: pd.DataFrame) -> str:
@@ -92,7 +147,8 @@ def _sensitivity_lines(table: pd.DataFrame) -> list[str]:
     """The design point, and then the derivatives, with no more digits than their errors allow."""
     from pfbench.assessment.views import ROLES, alphas_follow_order, with_error
 
-    point = table[["variable", "alpha", "design_value", "partial_factor"]].copy()
+    at_target = [name for name in table if name.startswith("target_")]
+    point = table[["variable", "alpha", "design_value", "partial_factor", *at_target]].copy()
     notes = ["Each error is the half-width of a 95 % interval."]
     if alphas_follow_order(table):
         point["slope"] = table.slope
@@ -104,7 +160,7 @@ def _sensitivity_lines(table: pd.DataFrame) -> list[str]:
     return ["", _lined(point), "", _lined(slopes), "", *(f"  {note}" for note in notes)]
 
 
-def _estimate_rows(result: Result, problem: Problem) -> Iterator[tuple[str, str]]:
+def _estimate_rows(result: Result) -> Iterator[tuple[str, str]]:
     if result.pf > 0:
         yield "Pf", f"{result.pf:.4g}" + ("" if result.status == "converged" else " (provisional)")
         yield "beta", f"{result.beta:.4g}"
@@ -113,19 +169,38 @@ def _estimate_rows(result: Result, problem: Problem) -> Iterator[tuple[str, str]
         yield "95 % interval", "{:.3g} to {:.3g}".format(*result.interval) if known else "unknown"
     if math.isfinite(result.cov):
         yield "CoV", f"{100 * result.cov:.3g} %"
+    if evidence := result.details.get("evidence"):
+        yield from _evidence_rows(evidence)
+
+
+def _evidence_rows(evidence: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    if evidence.get("prior_pf") is not None:
+        yield "prior Pf", f"{evidence['prior_pf']:.4g}"
+    if evidence.get("probability") is not None:
+        kind = "density" if evidence["is_density"] else "probability"
+        yield f"{kind} of the evidence", f"{evidence['probability']:.4g}"
+    for name, one in list(evidence.get("variables", {}).items())[:_MOST_VARIABLES]:
+        now, before = (
+            f"mean {_brief(one[f'{when}mean'])}, std {_brief(one[f'{when}std'])}"
+            for when in ("", "prior_")
+        )
+        yield f"updated {name}", f"{now} (prior: {before})"
+
+
+def _cost_rows(result: Result, problem: Problem) -> Iterator[tuple[str, str]]:
     if problem.reference:
         yield "reference Pf", f"{problem.reference.pf:.4g}"
     yield "model calls", f"{result.n_calls:,}"
-    if problem.system:
+    if problem.system and not problem.checks:
         yield "component calls", f"{result.n_component_calls:,}"
     yield "time", f"{result.seconds:.1f} s"
 
 
-def _detail_rows(result: Result) -> Iterator[tuple[str, str]]:
+def _detail_rows(result: Result, without: Container[str] = ()) -> Iterator[tuple[str, str]]:
     for key, value in result.details.items():
         if key == "calls_per_component" and set(value.values()) == {result.n_calls}:
             continue
-        if key == "ccdf":  # a curve, for the report and for --json
+        if key in ("ccdf", "evidence") or key in without:  # A curve is for the note and --json.
             continue
         if value in (None, "", [], {}) or (key.startswith("n_") and value == 0):
             continue
@@ -184,6 +259,8 @@ class Progress(logging.Handler):
 
     def on_iteration(self, row: Mapping[str, Any]) -> None:
         self._iteration = f"iteration {row['iteration']}, {row['n_calls']:,} calls"
+        if "check" in row:
+            self._iteration += f", check {row['check']}"
         if row["pf"] > 0:
             self._iteration += f", Pf {row['pf']:.3g}"
         self._show(self._iteration)

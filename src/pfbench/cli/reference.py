@@ -35,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     from pfbench.problems.catalogue import locate_problem, problem_files, read_header
+    from pfbench.problems.checks import refuse_checks
     from pfbench.problems.line_integration import compute_reference
     from pfbench.problems.loading import load_problem
     from pfbench.problems.schema import Recipe
@@ -45,6 +46,8 @@ def main(args: argparse.Namespace) -> int:
         path for path in problem_files().values() if read_header(path).has_recipe
     ]
     problems = [load_problem(path) for path in paths]
+    for problem in problems:
+        refuse_checks(problem, "a reference")
     print(f"{'problem':<22} {'pf':<12} {'cov':<8} {'stated':<12} difference")
     all_agree = True
     for path, problem in zip(paths, problems, strict=True):

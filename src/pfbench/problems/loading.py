@@ -12,7 +12,8 @@ import numpy as np
 
 from pfbench.arrays import Array
 from pfbench.errors import InputError
-from pfbench.files.validation import located, validated
+from pfbench.files.text import composed
+from pfbench.files.validation import located, suggest, validated
 from pfbench.files.yaml_files import read_yaml
 from pfbench.inputs.joint import Inputs
 from pfbench.models.command import CommandModel
@@ -47,6 +48,7 @@ def load_problem(
     source: str | None = None,
     instance: int | None = None,
     bend: int | None = None,
+    parameters: Mapping[str, Any] | None = None,
 ) -> Problem:
     """Load a problem by its name, from its YAML file, or from a dict with the same keys.
 
@@ -54,7 +56,8 @@ def load_problem(
     relative path, and the paths in a dict, start from `folder`, which is by default the working
     directory. `source` is what messages call a dict. `instance` picks an instance of a generated
     problem, by default number 0. `bend` gives that bent instance of any problem. Neither changes
-    the variables or the reference. Raises InputError.
+    the variables or the reference. `parameters` gives other values to some under that key, as in
+    `{"depth": 62}`, and so drops the reference. Raises InputError.
 
     >>> load_problem("islands_5d", instance=3).reference == load_problem("islands_5d").reference
     True
@@ -66,6 +69,8 @@ def load_problem(
             f"instance: {loaded.name} is not a generated problem, so it has only one. "
             f"Ask for bend {instance} instead, or use a problem of the suite generated."
         )
+    if parameters:
+        loaded = _with_parameters(loaded, parameters)
     if bend is None:
         return loaded
     _refuse_bent(loaded, "bent again")
@@ -84,6 +89,22 @@ def with_keys(problem: Problem, keys: Mapping[str, Any], source: str) -> Problem
     _refuse_bent(problem, "changed")
     changed = _build({**problem.definition, **keys}, problem.path, problem.folder, source)
     return replace(changed, name=problem.name)
+
+
+def _with_parameters(problem: Problem, values: Mapping[str, Any]) -> Problem:
+    stated, source = problem.definition.get("parameters") or {}, f"--parameters for {problem.name}"
+    values = {composed(str(name)): value for name, value in values.items()}
+    names = {composed(str(name)): name for name in stated}
+    for name in sorted(values.keys() - names.keys()):
+        hint = f"{suggest(name, names)} Its parameters are: {', '.join(names) or 'none'}."
+        if name in problem.inputs.sizes:
+            hint = " It is a random variable. State its mean as a parameter, and change that."
+        raise InputError(f"{source}: {name} is not under parameters.{hint}")
+    changed = {**stated, **{names[name]: value for name, value in values.items()}}
+    found = with_keys(problem, {"parameters": changed}, source)
+    reference = problem.reference if found.fingerprint == problem.fingerprint else None
+    definition = {**found.definition, "reference": reference}
+    return replace(found, reference=reference, definition=definition, instance=problem.instance)
 
 
 def _load(

@@ -72,6 +72,11 @@ class System:
             "mixed" if len(joins) == 2 else "parallel" if "max" in joins else "series"
         )
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if "_tree" not in state:  # pickled by a release that kept the expression
+            self._set_tree(_parsed(state["_expression"].steps))
+
     def __call__(self, responses: Array) -> Array:
         """From (..., n_components) to (...)."""
         signed = np.moveaxis(self.signed(responses), -1, 0)
@@ -93,7 +98,16 @@ class System:
         """
         system = copy(self)
         system.names, system._is_negated = self.signed_names, np.zeros_like(self._is_negated)
+        system.sources = list(range(len(system.names)))
         return system
+
+    def cause(self, responses: Sequence[Array]) -> str:
+        """The components behind a failure with these responses, one for each.
+
+        In series that is the lowest, such as "g1", and in parallel all, such as "g2 and g3".
+        It needs a `coherent` system.
+        """
+        return " and ".join(_cause(self._tree, dict(zip(self.names, responses, strict=True))))
 
 
 def stated_system(text: str | None, components: Sequence[str]) -> System | None:
@@ -139,6 +153,14 @@ def _leaves(tree: Tree) -> list[str]:
 
 def _joins(tree: Tree) -> set[str]:
     return set() if isinstance(tree, str) else {tree[0]}.union(*map(_joins, tree[1]))
+
+
+def _cause(tree: Tree, values: Mapping[str, Array]) -> dict[str, None]:
+    if isinstance(tree, str):
+        return {tree: None}
+    if tree[0] == "min":
+        return _cause(min(tree[1], key=lambda branch: float(_joined(branch, values))), values)
+    return {name: None for branch in tree[1] for name in _cause(branch, values)}
 
 
 def _joined(tree: Tree, values: Mapping[str, Array]) -> Array:
