@@ -19,13 +19,14 @@ from pfbench.errors import (
 
 if TYPE_CHECKING:
     from pfbench.ask_tell import AskTell
+    from pfbench.assessment.checks import ChecksResult
     from pfbench.contract.checking import ContractReport, check_method
     from pfbench.evaluation.evaluator import Evaluator
     from pfbench.method import MethodSettings
     from pfbench.problems.loading import load_problem
     from pfbench.problems.problem import Problem
     from pfbench.report.figures import draw
-    from pfbench.result import Estimate, Result, Sample
+    from pfbench.result import DesignPoint, Estimate, Result, Sample
     from pfbench.runner import run
     from pfbench.sizing import DesignResult, design
     from pfbench.study.views import latex_table, load_archive, load_results
@@ -36,9 +37,11 @@ if TYPE_CHECKING:
 __all__ = [
     "AskTell",
     "BudgetExhausted",
+    "ChecksResult",
     "ContractError",
     "ContractReport",
     "Declined",
+    "DesignPoint",
     "DesignResult",
     "Estimate",
     "Evaluator",
@@ -63,7 +66,9 @@ __all__ = [
 
 _MODULE_OF = {
     "AskTell": "ask_tell",
+    "ChecksResult": "assessment.checks",
     "ContractReport": "contract.checking",
+    "DesignPoint": "result",
     "DesignResult": "sizing",
     "Estimate": "result",
     "Evaluator": "evaluation.evaluator",

@@ -18,7 +18,7 @@ from pfbench.method import MethodLike, load_method
 from pfbench.problems.loading import load_problem
 from pfbench.problems.problem import Problem
 from pfbench.result import Result
-from pfbench.runner import execute, prepare
+from pfbench.runner import execute_all, prepare
 
 _POLICIES = ("stop", "failure", "skip")
 
@@ -152,7 +152,7 @@ class AskTell:
         model.restart()
         self._trace = []
         try:
-            self._result = execute(self._start, self._trace.append)
+            self._result = execute_all(self._start, self._trace.append)
         except _Wanted as wanted:
             new = [p for name, p in wanted.points.items() if name not in model.log.entries]
             model.log.append([{"x": point} for point in new])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, TypeAlias, get_type_hints
@@ -52,6 +52,8 @@ class Method:
     command: Command | None = None  # The program that `estimate` runs, if it is not Python's.
     # A command's keys, if they have no file of their own. `path` then only stands for its name.
     entry: dict[str, Any] | None = field(default=None, compare=False)
+    # The file's `estimate_checks`, which shares its calls between checks. Others take them in turn.
+    estimate_checks: Callable[[Any, Any, Any], Mapping[str, Estimate]] | None = None
 
     @property
     def environment(self) -> Environment | None:
@@ -107,7 +109,9 @@ def load_method(name: MethodLike, folder: Path | None = None) -> Method:
     pairs = named.items() if isinstance(named, dict) else ()
     requires = {key: value for key, value in pairs if type(key) is type(value) is str}
     folder = folder or Path()
-    return Method(path.stem, path, settings_type, estimate, revision, folder, requires, command)
+    method = Method(path.stem, path, settings_type, estimate, revision, folder, requires, command)
+    together = getattr(module, "estimate_checks", None)
+    return replace(method, estimate_checks=together) if callable(together) else method
 
 
 def _from_entry(keys: Any, folder: Path, file: Path | None = None) -> Method:

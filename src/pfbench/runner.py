@@ -6,7 +6,8 @@ import logging
 import math
 import re
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from numbers import Integral
@@ -63,6 +64,7 @@ def run(
     evaluations to surrogate methods: a CSV file, or a pair of physical points and responses.
     `known_columns` says where the file has a quantity, as in `{"g": "response_fn_1", "R": 3}`.
     With `reuse`, they also start from all that the log holds, whichever run paid for it.
+    A problem with checks gives a `ChecksResult`, which has a result for each.
     With `target_beta`, the result has a `verdict`, and `auto` stops as soon as that is sure.
     `threads` speeds up Kriging predictions, and changes no digit. `on_iteration` is called
     with each new row of the trace.
@@ -74,7 +76,7 @@ def run(
         method, problem, seed, settings, logged, known, known_columns, reuse, target_beta
     )
     with prediction_threads(threads):
-        return execute(start, on_iteration)
+        return execute_all(start, on_iteration)
 
 
 @dataclass(frozen=True)
@@ -154,23 +156,47 @@ def execute(
     start: Start, on_iteration: TraceListener | None, rehearsals: Rehearsals | None = None
 ) -> Result:
     """With `rehearsals`, this also returns in each copy of the process, with a smaller budget."""
-    method, problem, seed, settings = start.method, start.problem, start.seed, start.settings
-    logged = start.logged
-    wrapped = method.versions()
-    model = Evaluator(problem, settings.max_calls, on_iteration, logged, rehearsals)
+    settings, logged = start.settings, start.logged
+    start.method.versions()
+    model = Evaluator(start.problem, settings.max_calls, on_iteration, logged, rehearsals)
     model.target_beta = start.target_beta
     if start.known is not None:
         model.start_from(start.known)
     started = time.perf_counter()
-    # The number of BLAS threads changes rounding, and so which point is evaluated next.
+    with pinned(logged, rehearsals):
+        estimate = estimated(start.method, model, settings, start.seed)
+    seconds = time.perf_counter() - started - (rehearsals.seconds if rehearsals else 0.0)
+    return result_of(start, model, estimate, seconds)
+
+
+def execute_all(start: Start, on_iteration: TraceListener | None) -> Result:
+    """As `execute`, which knows only one limit state, but also for a problem with checks."""
+    if not start.problem.checks:
+        return execute(start, on_iteration)
+    from pfbench.checks_runner import execute_checks
+
+    return execute_checks(start, on_iteration)
+
+
+@contextmanager
+def pinned(logged: LoggedModel | None, rehearsals: Rehearsals | None = None) -> Iterator[None]:
+    """The number of BLAS threads changes rounding, and so which point is evaluated next."""
     try:
         with threadpool_limits(1):
-            estimate = _estimate(method, model, settings, seed)
+            yield
     finally:
         if logged and not (rehearsals and rehearsals.is_copy):
             logged.close()
+
+
+def result_of(start: Start, model: Evaluator, estimate: Estimate, seconds: float) -> Result:
+    method, problem, seed, settings = start.method, start.problem, start.seed, start.settings
+    wrapped = method.versions()
     own_status = estimate.status
-    estimate = _with_accounts(model.states.qualified(estimate), model, logged)
+    estimate = model.states.qualified(estimate)
+    details, notes = accounts(model, start.logged)
+    message = " ".join(filter(None, [estimate.message, *notes]))
+    estimate = replace(estimate, details={**estimate.details, **details}, message=message)
     low, high = estimate.interval or lognormal_interval(estimate.pf, estimate.cov)
     estimate = replace(estimate, interval=(float(low), float(high)))
     design_columns = model.design_columns()
@@ -184,7 +210,7 @@ def execute(
         interval=(float(low), float(high)),
         n_calls=model.n_calls,
         n_component_calls=model.n_component_calls,
-        seconds=time.perf_counter() - started - (rehearsals.seconds if rehearsals else 0.0),
+        seconds=seconds,
         message=estimate.message,
         settings=settings.model_dump(mode="json"),
         details={**estimate.details, "versions": wrapped} if wrapped else estimate.details,
@@ -193,9 +219,9 @@ def execute(
         surrogate=estimate.surrogate,
         predictions=model.predictions,
         failed_calls=model.errors,
-        target_beta=start.target_beta,
+        target_beta=model.target_beta,
         # What an unmet state adds to the interval is a bound, and needs no further margin.
-        verdict=_verdict(replace(estimate, status=own_status), model, start.target_beta),
+        verdict=_verdict(replace(estimate, status=own_status), model, model.target_beta),
         findings=Findings(problem.inputs, estimate, design_columns, seed),
     )
 
@@ -209,7 +235,7 @@ def _verdict(estimate: Estimate, model: Evaluator, target_beta: float | None) ->
     return "undecided" if found == "meets" and (is_blind or not estimate.may_meet) else found
 
 
-def _estimate(method: Method, model: Evaluator, settings: MethodSettings, seed: int) -> Estimate:
+def estimated(method: Method, model: Evaluator, settings: MethodSettings, seed: int) -> Estimate:
     try:
         estimate = method.estimate(model, settings, np.random.default_rng(seed))
     except Declined as reason:
@@ -228,9 +254,10 @@ def _estimate(method: Method, model: Evaluator, settings: MethodSettings, seed: 
     return checked_estimate(estimate, method.path)
 
 
-def _with_accounts(estimate: Estimate, model: Evaluator, logged: LoggedModel | None) -> Estimate:
-    """Add what became of the calls to the details and, where it bears on Pf, to the message."""
-    details, notes = dict(estimate.details), [estimate.message]
+def accounts(model: Evaluator, logged: LoggedModel | None) -> tuple[dict[str, Any], list[str]]:
+    """What became of the calls, as details and, where it bears on Pf, as notes for the message."""
+    details: dict[str, Any] = {}
+    notes = []
     if model.system:
         counts = model.calls_per_component.tolist()
         details["calls_per_component"] = dict(zip(model.system.names, counts, strict=True))
@@ -249,4 +276,4 @@ def _with_accounts(estimate: Estimate, model: Evaluator, logged: LoggedModel | N
     if logged or model.failed.are_expected or model.failed.count:
         details["n_failed_calls"] = model.failed.count
     notes += [model.failed.note(model.n_calls), *model.inputs.notes]
-    return replace(estimate, details=details, message=" ".join(filter(None, notes)))
+    return details, notes

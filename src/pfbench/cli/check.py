@@ -27,6 +27,7 @@ from pfbench.errors import InputError, ModelError
 
 if TYPE_CHECKING:
     from pfbench.problems.problem import Problem
+    from pfbench.problems.system import System
 
 _STUDY_KEYS = {"problems", "methods", "repetitions"}
 _MAX_VARIABLES_SHOWN, _MAX_FILES_SHOWN = 30, 10
@@ -138,13 +139,22 @@ def _check_problem(path: Path | str) -> Iterator[str]:
         raise InputError(f"{path}: {error}") from error
     yield f"{problem.name}: a valid problem of dimension {problem.inputs.dimension}"
     yield from _describe_variables(problem)
-    if problem.system:
-        yield f"system: {problem.system.kind}, of {', '.join(problem.system.names)}"
-    yield trial
+    for name, check in problem.checks.items():
+        system = f"; {_describe_system(check.system)}" if check.system else ""
+        yield f"check {name}: target beta {check.target_beta:g}{system}"
+    if problem.system and not problem.checks:
+        yield _describe_system(problem.system)
+    for entry in problem.evidence.entries if problem.evidence else ():
+        yield f"evidence: {entry.text}"
+    yield from trial.splitlines()
     if version := getattr(problem.model, "version", None):
         yield _describe_tracking([*version.named, *version.imported])
     if reference := problem.reference:
         yield f"reference: Pf = {reference.pf:.6g}, CoV {reference.cov:.2g}"
+
+
+def _describe_system(system: System) -> str:
+    return f"system: {system.kind}, of {', '.join(system.names)}"
 
 
 def _describe_tracking(files: list[Path]) -> str:
@@ -187,5 +197,12 @@ def _try_model(problem: Problem) -> str:
         if not np.isfinite(response).all():
             place = dict(zip(problem.inputs.names, point.tolist(), strict=True))
             raise ModelError(f"The model returned {', '.join(map(str, response))} at {place}.")
-    g = (problem.system(responses) if problem.system else responses[:, 0])[0]
-    return f"g at the medians: {g:.6g}" + (", which is failure (g <= 0)" if g <= 0 else "")
+    system = problem.system
+    margins = {"g": system(responses)[0] if system else responses[0, 0]}
+    if system and problem.checks:
+        signed = system.signed(responses)
+        margins = {f"g of {name}": one.combine(signed)[0] for name, one in problem.checks.items()}
+    return "\n".join(
+        f"{name} at the medians: {g:.6g}" + (", which is failure (g <= 0)" if g <= 0 else "")
+        for name, g in margins.items()
+    )

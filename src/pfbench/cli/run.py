@@ -3,6 +3,7 @@
   pfbench run four_branch_6
   pfbench run islands_5d --instance 3
   pfbench run beam.yaml --target-beta 3.8 --sensitivities
+  pfbench run frame.yaml --parameters B=3 D=1.2
   pfbench run beam.yaml --method ak_mcs --seed 1 --set max_calls=200 --report beam.html
 
 A costly model's evaluations are logged, so the same command resumes an interrupted run.
@@ -16,16 +17,19 @@ import threading
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
-from pathlib import Path
 
 from pfbench.cli.display import Progress, as_json, as_text, exit_status
 from pfbench.cli.run_options import (
     add_method_options,
+    add_parameters_option,
     add_problem_options,
+    add_report_option,
     command_line,
+    given_parameters,
     method_and_options,
+    require_html_report,
 )
-from pfbench.errors import InputError, Terminated
+from pfbench.errors import Terminated
 
 _TABLES = {"sensitivities": "alphas, design values and derivatives", "curve": "P(g <= threshold)"}
 
@@ -36,8 +40,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--instance", type=int, metavar="K", help="of a generated problem (default: 0)"
     )
     parser.add_argument("--bend", type=int, metavar="K", help="run on this bent instance")
+    add_parameters_option(parser)
     add_method_options(parser)
-    parser.add_argument("--report", type=Path, metavar="FILE", help="write a calculation note")
+    add_report_option(parser)
     for table, words in _TABLES.items():
         parser.add_argument(f"--{table}", action="store_true", help=f"also print {words}")
     parser.add_argument(
@@ -50,11 +55,12 @@ def main(args: Namespace) -> int:
     from pfbench.problems.loading import load_problem
     from pfbench.runner import run
 
-    if args.report and args.report.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"--report {args.report}: name an HTML file, such as report.html.")
+    require_html_report(args)
     # What a user's model or method prints must not end up among the results.
     with Progress(args.quiet) as progress, interrupted_by_sigterm(), redirect_stdout(sys.stderr):
-        problem = load_problem(args.problem, instance=args.instance, bend=args.bend)
+        problem = load_problem(
+            args.problem, instance=args.instance, bend=args.bend, parameters=given_parameters(args)
+        )
         method, options = method_and_options(args)
         if args.log and not problem.model.costly:
             print(

@@ -57,6 +57,34 @@ def add_run_options(parser: ArgumentParser, needs_target: bool = False) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
+def add_parameters_option(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--parameters",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="NAME=VALUE",
+        help="other values for the problem's parameters, such as B=3 D=1.2",
+    )
+
+
+def add_report_option(parser: ArgumentParser) -> None:
+    parser.add_argument("--report", type=Path, metavar="FILE", help="write a calculation note")
+
+
+def require_html_report(args: Namespace) -> None:
+    """Before any call is paid for."""
+    if args.report and args.report.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--report {args.report}: name an HTML file, such as report.html.")
+
+
+def given_parameters(args: Namespace) -> dict[str, Any]:
+    from pfbench.files.yaml_files import parse_scalar
+
+    texts = _pairs("--parameters", args.parameters, "B=3")
+    return {name: parse_scalar(text) for name, text in texts.items()}
+
+
 def add_settings_option(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--set",
@@ -95,6 +123,7 @@ def command_line(args: Namespace) -> str:
     instance = ("instance", "bend")
     for name in (
         *instance,
+        "parameters",
         "target_beta",
         "set",
         "known",

@@ -14,6 +14,7 @@ from pfbench.files.validation import validated
 from pfbench.files.yaml_files import read_yaml
 from pfbench.models.python_model import PythonModel
 from pfbench.problems.catalogue import problem_files, read_header
+from pfbench.problems.checks import refuse_checks
 from pfbench.problems.loading import load_problem
 from pfbench.problems.problem import Problem
 from pfbench.problems.tags import tagged, with_tags_expanded
@@ -133,6 +134,7 @@ def _load_problems(spec: StudySpec, path: Path) -> Problems:
                 entries = [name for name in selected if name not in taken]
             for entry in entries:
                 problem = load_problem(entry, folder)
+                refuse_checks(problem, "a study")
                 check_name(problem.name, problems)
                 problems[problem.name] = problem, entry
     return problems
