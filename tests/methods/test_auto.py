@@ -5,8 +5,8 @@ from scipy.special import ndtr
 
 import pfbench
 from pfbench.estimators.mixture import Mixture
+from pfbench.estimators.weighted import Integrals, WeightedSample
 from pfbench.goals.precision import Precision, unconfirmed
-from pfbench.learning.failure_sampler import ImportanceSample, Integrals
 from pfbench.learning.survey import Survey
 from pfbench.parts import Design
 from pfbench.surrogates.branches import find_branches
@@ -110,7 +110,7 @@ class Plane:
 
     def on_a_grid(self):
         x = np.linspace(0, 8, 16_001)
-        return ImportanceSample.predicted(self, x[:, None], stats.norm.pdf(x) * (x[1] - x[0]))
+        return WeightedSample.predicted(self, x[:, None], stats.norm.pdf(x) * (x[1] - x[0]))
 
 
 def test_the_integrals_of_an_uncertain_plane_have_their_closed_forms():

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 from numpy.random import Generator
 
-from pfbench.estimators.regions import failure_regions, importance
+from pfbench.estimators.regions import described_regions, importance, region_centres
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.goals.scatter import deviation_bound, noises, scattered_pf
 from pfbench.learning.checks.undefined import undefined_shares
 from pfbench.learning.failure_sampler import Integrals
 from pfbench.learning.survey import Survey
-from pfbench.result import Estimate, lognormal_interval
+from pfbench.result import DesignPoint, Estimate, lognormal_interval
 from pfbench.surrogates.posterior import Posterior
 from pfbench.surrogates.regimes import Constant, Regimes
 from pfbench.tuning import Tuning
@@ -34,9 +34,10 @@ def described(
         survey.sample.points,
         survey.sample.failure_weights,
     )
-    regions = []
+    centres, regions = points[:0], []
     if not model.is_rehearsal:  # They take longer than all the rest.
-        regions = failure_regions(posterior.level, points, weights, model.inputs, rng.spawn(1)[0])
+        centres = region_centres(posterior.level, points, weights, rng.spawn(1)[0])
+        regions = described_regions(centres, points, weights, model.inputs)
     details = {
         "regions": regions,
         "importance": importance(points, weights, model.inputs),
@@ -58,6 +59,7 @@ def described(
         )
     found = replace(found, interval=(low, high), message=" ".join(filter(None, notes)))
     bounds = None if posterior.has_boundary else posterior.bounds
+    found = replace(found, design_points=DesignPoint.through(centres, found.pf))
     return replace(found, details=details, surrogate=posterior.mean, bounds=bounds)
 
 

@@ -127,8 +127,11 @@ class Design:
         system, status = self.model.system, self.model.failed.statuses(outputs)
         names = tuple(system.names) if system else ("g",)
         if system and self._component is None:
-            return Observations(points, outputs, status, names, system)
-        return Observations(points, outputs, status, (names[self._component or 0],), only_column)
+            table = Observations(points, outputs, status, names, system)
+        else:
+            own = (names[self._component or 0],)
+            table = Observations(points, outputs, status, own, only_column)
+        return table.split(self.model.dimension)
 
 
 def only_column(values: Array) -> Array:
@@ -201,14 +204,14 @@ def start_design(model: Evaluator, rng: Generator) -> Design:
 
         design = start_design(model, rng)
     """
-    dimension = model.dimension
-    model.report_failed_calls(far_radius(dimension))
-    design, points = Design(model), spread_design(max(8, dimension + 4), model.inputs, rng)
+    space = model.space
+    model.report_failed_calls(far_radius(model.dimension))
+    design, points = Design(model), spread_design(max(8, space.dimension + 4), space, rng)
     if model.failed.are_expected:  # if most of those fail, points nearer the mean may not
         design.add(points[len(design) :])
         for _ in range(5):
             if len(design) < _MIN_RESPONSES:
-                design.add(latin_hypercube(_MIN_RESPONSES, model.inputs, rng))
+                design.add(latin_hypercube(_MIN_RESPONSES, space, rng))
     design.start(points)
     return design
 

@@ -41,12 +41,12 @@ class PosteriorFitter:
         columns = range(model.n_components) if system else [None]
         self._combine = system or only_column
         self._last: Posterior | None = None
-        self._most_points = model.dimension + tuning.most_points
+        self._most_points = model.space.dimension + tuning.most_points
         self._fitters = [
-            ResponseFitter(model.inputs, column, stream(rng, f"response {column}"), tuning)
+            ResponseFitter(model.space, column, stream(rng, f"response {column}"), tuning)
             for column in columns
         ]
-        self._undefined = UndefinedRegionFitter(model.inputs, stream(rng, "undefined"))
+        self._undefined = UndefinedRegionFitter(model.space, stream(rng, "undefined"))
 
     def __call__(self, observations: Observations) -> Posterior:
         if self._last and len(observations) > self._most_points:
@@ -128,9 +128,8 @@ class ResponseFitter:
     def _own(self, observations: Observations) -> tuple[Array, Array]:
         """The points that gave a response, and this response there."""
         answered, column = observations.answered, self._column
-        return answered.points, answered.responses if column is None else answered.outputs[
-            :, column
-        ]
+        responses = answered.responses if column is None else answered.outputs[:, column]
+        return answered.locations, responses
 
 
 def _smooth(fit: AveragingFitter, points: Array, responses: Array) -> ModelAverage | Constant:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from pfbench.estimators.weighted import Integrals, WeightedSample
 from pfbench.evaluation.observations import Observations
-from pfbench.learning.failure_sampler import ImportanceSample, Integrals
 from pfbench.result import NEGLIGIBLE_PF
 from pfbench.surrogates.posterior import Posterior
 
@@ -14,7 +14,7 @@ class Survey:
 
     observations: Observations
     posterior: Posterior
-    sample: ImportanceSample
+    sample: WeightedSample
 
     @property
     def integrals(self) -> Integrals:

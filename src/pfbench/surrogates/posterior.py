@@ -8,20 +8,17 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from pfbench.arrays import Array, LimitState
+from pfbench.estimators.nearest_points import descend
 from pfbench.result import Z_95
 from pfbench.surrogates.averaging import ModelAverage
 from pfbench.surrogates.branches import Branches
 from pfbench.surrogates.classifier import Classifier
 from pfbench.surrogates.members import FittedMember
 from pfbench.surrogates.regimes import Regimes, ResponseModel
-from pfbench.surrogates.scaling import magnitude
 
 PLAUSIBLE_DEVIATIONS = 2.5  # beyond it, the excursion probability is under 1 %
-_DESCENT_STEPS = 4  # enough to settle on a mildly curved mode; the sampler does the rest
-_SLOPE_STEP = 1e-3  # small against any length scale, and large against Kriging's rounding error
 _JUST_BEYOND = 1.05  # times a design point lies clearly inside its failure region
 _MAX_RESIDUAL = 8.0  # beyond it, a probability rounds to 1
-_MAX_RADIUS = 9.0  # a plane farther out has a probability under 1e-18
 
 
 @dataclass(frozen=True)
@@ -119,7 +116,7 @@ class Posterior:
 
         Sampling follows the lowest response, and so can miss a steep mode that a model knows of.
         """
-        ends = np.vstack([_descend(model.level, starts) for model in self.models])
+        ends = np.vstack([descend(model.level, starts) for model in self.models])
         ends = ends[self.excursion(_JUST_BEYOND * ends) > 0.5]
         if self.has_boundary:  # descent does not settle in a corner
             ends = np.vstack([ends, starts[self.level(starts) <= 0]])
@@ -129,17 +126,3 @@ class Posterior:
 
     def _joined(self, columns: Iterable[Array]) -> Array:
         return self.combine(np.column_stack(list(columns)))
-
-
-def _descend(surrogate: LimitState, points: Array) -> Array:
-    """Move each point to where its tangent plane's zero is nearest the origin, a few times over."""
-    size, dimension = points.shape
-    steps = _SLOPE_STEP * np.eye(dimension + 1, dimension, k=-1)
-    for _ in range(_DESCENT_STEPS):
-        values = surrogate((points[:, None] + steps).reshape(-1, dimension)).reshape(size, -1)
-        values = values / magnitude(values)
-        slopes = (values[:, 1:] - values[:, :1]) / _SLOPE_STEP
-        norms = np.linalg.norm(slopes, axis=1) + 1e-150
-        distances = ((slopes * points).sum(axis=1) - values[:, 0]) / norms
-        points = (distances.clip(-_MAX_RADIUS, _MAX_RADIUS) / norms)[:, None] * slopes
-    return points

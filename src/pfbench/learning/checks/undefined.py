@@ -37,7 +37,7 @@ def signs_tried(inputs: Inputs, observations: Observations) -> tuple[Array, Arra
     """
     answered, failed = (
         positive_shares(inputs, points) <= 0
-        for points in (observations.answered.points, observations.skipped)
+        for points in (observations.answered.locations, observations.skipped)
     )
     return answered[answered.sum(axis=1) == 1].sum(axis=0) > 0, failed.sum(axis=0) > 0
 
@@ -55,7 +55,8 @@ class UndefinedRegionFitter:
 
     def __call__(self, observations: Observations) -> UndefinedRegion | None:
         """None if no call was left out. Calls that fail at random places give an empty region."""
-        inputs, skipped, points = self._inputs, observations.skipped, observations.answered.points
+        inputs, skipped = self._inputs, observations.skipped
+        points = observations.answered.locations
         if not len(skipped):
             return None
         answered, failed = signs_tried(inputs, observations)
