@@ -8,12 +8,16 @@ from numpy.random import Generator
 from pydantic import Field, field_validator
 
 from pfbench.estimators.without_surrogate import estimate_without_surrogate, remedy
+from pfbench.evaluation.check_models import SharedModel
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.files.validation import suggest
+from pfbench.goals.checks import Checks
 from pfbench.goals.probability import NO_SURROGATE
+from pfbench.learning.survey import Survey
 from pfbench.method import MethodSettings
 from pfbench.parts import (
     Acquisition,
+    Design,
     Driver,
     PosteriorFitter,
     Probability,
@@ -36,9 +40,16 @@ class Settings(MethodSettings):
     use_components: bool = Field(
         True, description="Model each component where there are any, not only the system"
     )
+    stop_at_verdict: bool = Field(
+        True, description="With a target, stop once the verdict is sure, short of the tolerance"
+    )
     tuning: dict[str, bool | int | float] = Field(
         {}, description="For an ablation: constants of pfbench.parts.Tuning, by name"
     )
+
+    @property
+    def constants(self) -> Tuning:
+        return Tuning(**self.tuning)  # type: ignore[arg-type]
 
     @field_validator("tuning")
     @classmethod
@@ -54,30 +65,52 @@ class Settings(MethodSettings):
 
 
 def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
-    tuning = Tuning(**settings.tuning)  # type: ignore[arg-type]
-    if not allows_surrogate(model, tuning):
-        obstacle = f"{model.dimension} variables are too many for a surrogate"
-        found = estimate_without_surrogate(model, settings.tolerance, rng, f"{obstacle}.")
-        message = f"{obstacle} at this budget. {remedy(model)}"
-        return found or Estimate(math.nan, "budget", message=message)
+    found = None
+    if allows_surrogate(model, settings.constants):
+        found = driver(settings, start_design(model, rng), rng).run()
+    return found if found and has_surrogate(found) else sampled(found, model, settings, rng)
 
+
+def estimate_checks(model: SharedModel, settings: Settings, rng: Generator) -> dict[str, Estimate]:
+    found = {}
+    if allows_surrogate(model, settings.constants):
+        found = Checks(model, partial(driver, settings), rng).run()
+    rest = [name for name in model.checks if not (name in found and has_surrogate(found[name]))]
+    for check in model.in_turn(rest):
+        found[check.name] = sampled(found.get(check.name), check, settings, rng)
+    return found
+
+
+def driver(settings: Settings, design: Design, rng: Generator) -> Driver[Survey]:
+    model, tuning = design.model, settings.constants
     fit = PosteriorFitter(model, rng, settings.use_components, tuning)
     probability = Probability(model, rng, settings.tolerance, settings.batch, tuning)
-    target = model.target_beta
-    found = Driver(
-        start_design(model, rng),
+    target = model.target_beta if settings.stop_at_verdict else None
+    return Driver(
+        design,
         fit,
         probability if target is None else TargetVerdict(probability, target, rng),
         Acquisition(rng, tuning=tuning),
         diagnoses=[fit.diagnose],
         batch_size=partial(batch_size, settings.batch, tuning),
-    ).run()
+    )
 
-    if not found.message.startswith(NO_SURROGATE):
-        return found
-    obstacle = f"{NO_SURROGATE} of {model.dimension} variables."
-    sampled = estimate_without_surrogate(model, settings.tolerance, rng, obstacle)
-    return sampled or replace(found, message=f"{found.message} {remedy(model)}")
+
+def has_surrogate(found: Estimate) -> bool:
+    return not found.message.startswith(NO_SURROGATE)
+
+
+def sampled(
+    found: Estimate | None, model: Evaluator, settings: Settings, rng: Generator
+) -> Estimate:
+    """On the model itself, if the budget allows. `found` is by a surrogate that did not fit."""
+    if found is None:
+        obstacle = f"{model.dimension} variables are too many for a surrogate"
+        found = Estimate(math.nan, "budget", message=f"{obstacle} at this budget.")
+    else:
+        obstacle = f"{NO_SURROGATE} of {model.dimension} variables"
+    direct = estimate_without_surrogate(model, settings.tolerance, rng, f"{obstacle}.")
+    return direct or replace(found, message=f"{found.message} {remedy(model)}")
 
 
 def batch_size(least: int, tuning: Tuning, size: int) -> int:

@@ -4,12 +4,14 @@ from dataclasses import replace
 
 from numpy.random import Generator
 
+from pfbench.arrays import Array
 from pfbench.estimators.regions import described_regions, importance, region_centres
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.goals.scatter import deviation_bound, noises, scattered_pf
 from pfbench.learning.checks.undefined import undefined_shares
 from pfbench.learning.failure_sampler import Integrals
 from pfbench.learning.survey import Survey
+from pfbench.problems.system import System
 from pfbench.result import DesignPoint, Estimate, lognormal_interval
 from pfbench.surrogates.posterior import Posterior
 from pfbench.surrogates.regimes import Constant, Regimes
@@ -61,6 +63,11 @@ def described(
     bounds = None if posterior.has_boundary else posterior.bounds
     found = replace(found, design_points=DesignPoint.through(centres, found.pf))
     return replace(found, details=details, surrogate=posterior.mean, bounds=bounds)
+
+
+def _cause(posterior: Posterior, point: Array) -> str:
+    assert isinstance(posterior.combine, System)
+    return posterior.combine.cause([one.level(point[None])[0] for one in posterior.models])
 
 
 def _with_noise(found: Estimate, survey: Survey, model: Evaluator, rng: Generator) -> Estimate:

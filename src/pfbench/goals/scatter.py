@@ -93,6 +93,10 @@ class NewCallErrors:
             self._predicted += list(np.column_stack([one.mean(new.points) for one in models]))
             self._observed += list(_responses(new, last.posterior))
 
+    def pass_over(self) -> None:
+        """Leave out the calls that the next survey brings."""
+        self._last = None
+
     def allowance(self) -> tuple[Array, Array] | None:
         """A shift and a scatter for each smooth response; None while too few calls tell.
 

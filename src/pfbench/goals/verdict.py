@@ -63,6 +63,10 @@ class TargetVerdict:
         self._trials.follow(observations)
         return survey
 
+    def resume(self) -> None:
+        """The calls since the last survey were chosen for another goal, and test nothing here."""
+        self._errors.pass_over()
+
     def row(self, survey: Survey) -> dict[str, Any]:
         return self._probability.row(survey)
 
