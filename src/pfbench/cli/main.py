@@ -6,6 +6,7 @@ import argparse
 import difflib
 import io
 import os
+import shlex
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -87,6 +88,7 @@ def _dispatch(argv: list[str]) -> int:
         allow_abbrev=False,
     )
     command.add_arguments(parser)
+    parser.set_defaults(command_line=shlex.join(["pfbench", *argv]))
     # A command that hands unknown options on declares it with set_defaults(passed_on=[]).
     if parser.get_default("passed_on") is None:
         return command.main(parser.parse_args(arguments))

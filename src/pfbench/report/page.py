@@ -4,7 +4,7 @@ import base64
 import io
 import math
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
@@ -31,7 +31,8 @@ class Cell:
 def number(value: Any, show: Callable[[float], str], note: str = "") -> Cell:
     if value is None or math.isnan(value):
         return Cell("–", math.nan)
-    return Cell(show(value) if math.isfinite(value) else "∞", min(value, sys.float_info.max), note)
+    text = show(value) if math.isfinite(value) else "∞" if value > 0 else "−∞"
+    return Cell(text, min(value, sys.float_info.max), note)
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class Section:
     command: str = ""
     folded: bool = False  # whether each table opens at a click
     notes: list[str] = field(default_factory=list)  # small print, after all else
+    kind: str = ""  # its classes in the page's style sheet
 
 
 def drawn(charts: Iterable[Chart], store: Store | None = None) -> list[Picture]:
@@ -84,10 +86,22 @@ def _with_palette(png: io.BytesIO) -> bytes:
 
 
 def write_page(
-    path: Path, title: str, subtitle: str, sections: list[Section], kind: str = ""
+    path: Path,
+    title: str,
+    subtitle: str,
+    sections: list[Section],
+    kind: str = "",
+    head: Mapping[str, str] | None = None,
+    footer: str = "",
 ) -> None:
-    """Sections without any content are left out. `kind` is the class of the page's body."""
+    """Sections without any content are left out. `kind` is the class of the page's body.
+
+    `head` has labelled lines for under the title, and `footer` goes on each printed page.
+    """
     source = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     filled = [each for each in sections if each != Section(each.title)]
-    write_text(path, template.render(title=title, subtitle=subtitle, sections=filled, kind=kind))
+    # As escapes, since a style sheet is no place for a user's quotes or tags.
+    footer = "".join(f"\\{ord(letter):06x}" for letter in footer)
+    words = {"title": title, "subtitle": subtitle, "head": head, "footer": footer}
+    write_text(path, template.render(sections=filled, kind=kind, **words))

@@ -1,80 +1,105 @@
 """One run as a calculation note: the answer, what it rests on, and how to repeat it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 
 from pfbench.assessment import views
+from pfbench.assessment.checks import ChecksResult, beta_interval, own_message
+from pfbench.problems.checks import check_alone
 from pfbench.problems.problem import Problem
-from pfbench.report.page import Cell, Picture, Section, Table, drawn, number, write_page
+from pfbench.report.note import MOST_ROWS, period_sentence, status_sentence, write_note
+from pfbench.report.note_evidence import evidence_section
+from pfbench.report.page import Cell, Picture, Section, Table, drawn, number
 from pfbench.report.run_charts import RUN_CHARTS, RunView
-from pfbench.report.sections import listed
 from pfbench.report.statement import four_digits, problem_sections
 from pfbench.report.style import RC, WIDTHS, Chart, JournalFigure, Style, looks
 from pfbench.result import Result, reliability_index
-from pfbench.study.records import picture, versions
+from pfbench.study.records import picture
 from pfbench.study.tables import PERCENT
 
-_MOST_ROWS, _MOST_VARIABLES = 8, 30
+_MOST_VARIABLES = 30
 _CURVE_ROWS_A_DECADE = 2
-_REUSE = {
-    "n_replayed": "Calls replayed from the log, among those counted",
-    "n_known": "Existing evaluations reused, besides the calls",
-    "n_known_set_aside": "Existing evaluations set aside, since fresh calls contradicted them",
-}
 
 
 def write_run_report(result: Result, problem: Problem, path: Path, command: str) -> None:
+    checks: Mapping[str, Result] = {"": result}
+    if isinstance(result, ChecksResult):
+        checks = {result.governing: result.checks[result.governing], **result.checks}
+    updated = {name: (one.pf, one.details.get("evidence")) for name, one in checks.items()}
+    sections = [
+        _answer(result, problem),
+        evidence_section(problem, updated),
+        *problem_sections(problem),
+    ]
     with matplotlib.rc_context(RC):
-        sections = [
-            _answer(result, problem),
-            *problem_sections(problem),
-            _sensitivities(result),
-            _curve(result),
-            _checks(result, problem),
-        ]
-    settings = f"Method {result.method}, seed {result.seed}; {listed(result.settings)}."
-    repeat = [settings, f"Versions: {listed(versions())}."]
-    if log := result.details.get("log"):
-        repeat.append(f"The calls are logged in {log}, and this command replays them.")
-    sections.append(Section("To repeat it", repeat, command=command))
-    write_page(path, f"Calculation note: {problem.name}", problem.description, sections, "note")
+        for name, check in checks.items():
+            alone = check_alone(problem, name) if name else problem
+            for section in (_sensitivities(check, alone), _curve(check), _tests(check, alone)):
+                title = f"Check {name}: {section.title.lower()}" if name else section.title
+                sections += [replace(section, title=title)] * (section != Section(section.title))
+    write_note(path, problem, sections, result, command)
 
 
 def _answer(result: Result, problem: Problem) -> Section:
-    state = "Converged" if result.status == "converged" else f"NOT CONVERGED ({result.status})"
     paragraphs = [
         views.verdict_sentence(result).replace("beta", "β"),
-        f"{state} after {result.n_calls:,} model calls. {result.message}",
-        _reused(result),
+        f"{status_sentence(result.status, result.n_calls)} {result.message}",
+        period_sentence(problem),
     ]
     if problem.reference:
         paragraphs.append(f"The problem's own reference is Pf = {problem.reference.pf:.3e}.")
-    low, high = result.interval
-    betas = map(reliability_index, (result.pf, high, low))
+    bullets = []
+    if isinstance(result, ChecksResult):
+        table = checks_table(result.checks, problem)
+        messages = {name: own_message(check, result) for name, check in result.checks.items()}
+        for message in filter(None, dict.fromkeys(messages.values())):
+            names = [name for name in messages if messages[name] == message]
+            bullets.append(f"Check{'s' * (len(names) > 1)} {', '.join(names)}: {message}")
+    else:
+        rows: list[list[Cell | str]] = [
+            ["Pf", *_estimate_cells(result.pf, result.interval, result, "{:.3e}")],
+            ["β", *_estimate_cells(result.beta, beta_interval(result), result, "{:.3f}")],
+        ]
+        table = Table("With the 95 % interval", ["", "Estimate", "From", "To"], rows)
+    return Section("The answer", [*filter(None, paragraphs)], bullets, [table], kind="answer whole")
+
+
+def checks_table(checks: Mapping[str, Any], problem: Problem) -> Table:
+    """Each check has pf, beta, interval, target_beta and verdict, as a `Result` does."""
+    meanings = {name: check.description for name, check in problem.checks.items()}
     rows: list[list[Cell | str]] = [
-        ["Pf", *(number(pf, "{:.3e}".format) for pf in (result.pf, low, high))],
-        ["β", *(number(beta, "{:.3f}".format) for beta in betas)],
+        [
+            f"{name}: {meanings[name]}" if meanings.get(name) else name,
+            *_estimate_cells(check.pf, check.interval, check, "{:.2e}"),
+            *_estimate_cells(check.beta, beta_interval(check), check, "{:.2f}"),
+            number(check.target_beta, "{:g}".format),
+            str(check.verdict),
+        ]
+        for name, check in checks.items()
     ]
-    if result.interval == (0, 1):
-        rows = [[*row[:2], "unknown", "unknown"] for row in rows]
-    table = Table("With the 95 % interval", ["", "Estimate", "From", "To"], rows)
-    return Section("The answer", [*filter(None, paragraphs)], tables=[table])
+    headings = ["Check", "Pf", "Pf from", "Pf to", "β", "β from", "β to", "Target β", "Verdict"]
+    return Table("The checks, with 95 % intervals", headings, rows)
 
 
-def _reused(result: Result) -> str:
-    """What the answer rests on besides the calls that this run paid for."""
-    counts = {key: result.details.get(key) for key in _REUSE}
-    return " ".join(f"{_REUSE[key]}: {count:,}." for key, count in counts.items() if count)
+def _estimate_cells(value: float, ends: tuple[float, float], of: Any, form: str) -> list[Cell]:
+    if tuple(of.interval) == (0, 1):
+        return [number(value, form.format), *[Cell("unknown", math.nan)] * 2]
+    return [number(one, form.format) for one in (value, *ends)]
 
 
-def _sensitivities(result: Result) -> Section:
+def _sensitivities(result: Result, problem: Problem) -> Section:
     if result.sensitivities.empty:
-        return Section("What drives it", ["This run found no design point and too few failures."])
+        words = "This run found no design point and too few failures."
+        if problem.evidence:
+            words = "Sensitivities and partial factors are not worked out with evidence."
+        return Section("What drives it", [words])
     shown = views.most_important(result.sensitivities, _MOST_VARIABLES)
     is_dependent = views.alphas_follow_order(result.sensitivities)
     rows: list[list[Cell | str]] = [
@@ -86,6 +111,15 @@ def _sensitivities(result: Result) -> Section:
             number(row.partial_factor, "{:.2f}".format),
         ]
         for name, row in shown.iterrows()
+    ]
+    at_target: list[list[Cell | str]] = [
+        [
+            str(name),
+            four_digits(row.target_design_value),
+            number(row.target_partial_factor, "{:.2f}".format),
+        ]
+        for name, row in shown.iterrows()
+        if "target_design_value" in row
     ]
     derivatives: list[list[Cell | str]] = [
         [
@@ -102,6 +136,12 @@ def _sensitivities(result: Result) -> Section:
         "Each derivative holds the other moment fixed, and its error is the half-width of a 95 % "
         "interval. For a repeated or occasional load, it is by the moment of a single value.",
     ]
+    if at_target:
+        paragraphs.insert(
+            1,
+            f"The design values for the target keep these α, at β = {result.target_beta:g}, as in "
+            "Annex C of EN 1990.",
+        )
     signed = "Signed α. Its square is the variable's share of the scatter in g at the design point."
     if is_dependent:
         paragraphs[0] += " The α of dependent variables follows their order; the slope does not."
@@ -114,22 +154,25 @@ def _sensitivities(result: Result) -> Section:
     )
     regions: list[list[Cell | str]] = [
         [
+            *filter(None, [region.get("component")]),
             number(region["share"], PERCENT),
             number(region["beta"], "{:.2f}".format),
             ", ".join(f"{n} = {x:.4g}" for n, x in region["point"].items() if n in shown.index),
         ]
-        for region in result.details.get("regions", [])[:_MOST_ROWS]
+        for region in result.details.get("regions", [])[:MOST_ROWS]
     ]
+    has_components = any("component" in region for region in result.details.get("regions", []))
     tables = [
         Table(caption, [*headings, "Partial factor"], rows),
+        Table("At the target β", ["Variable", "Design value", "Partial factor"], at_target),
         Table("Derivatives", ["Variable", "∂β/∂mean", "Error", "∂β/∂std", "Error"], derivatives),
         Table(
             "Failure regions",
-            ["Share of Pf", "β", "Most probable point"],
-            regions * (len(regions) > 1),
+            [*["Component"] * has_components, "Share of Pf", "β", "Most probable point"],
+            regions * (len(regions) > 1 or has_components),
         ),
     ]
-    pictures = _picture(result, views.draw_alphas, signed)
+    pictures = small_picture(result, views.draw_alphas, signed)
     return Section("What drives it", paragraphs, tables=tables, pictures=pictures)
 
 
@@ -142,7 +185,7 @@ def _with_error(value: float, error: float) -> list[Cell]:
 def _curve(result: Result) -> Section:
     curve = result.curve
     if curve.empty:
-        return Section("Other thresholds", ["This run has no surrogate or sample to give a curve."])
+        return Section("Other thresholds")
     decades = np.log10(curve.pf / result.pf)
     wanted = np.arange(-_CURVE_ROWS_A_DECADE, _CURVE_ROWS_A_DECADE + 1) / _CURVE_ROWS_A_DECADE
     shown = curve.iloc[np.unique([np.abs(decades - step).argmin() for step in wanted])]
@@ -159,31 +202,18 @@ def _curve(result: Result) -> Section:
         "The distribution of g with its 95 % band, which widens away from 0, where the calls were "
         "spent. The dot is Pf" + (", and the dashed line the target." if result.verdict else ".")
     )
-    return Section(
-        "Other thresholds", tables=[table], pictures=_picture(result, views.draw_curve, caption)
-    )
+    pictures = small_picture(result, views.draw_curve, caption)
+    return Section("Other thresholds", tables=[table], pictures=pictures, kind="whole")
 
 
-def _checks(result: Result, problem: Problem) -> Section:
-    failed, fresh = result.failed_calls, views.fresh_points(result)
-    paragraphs = [
-        f"{len(failed)} of {result.n_calls:,} calls failed." if failed else "No call failed."
-    ]
-    if retries := result.details.get("n_retries"):
-        paragraphs[0] += f" There were {retries} retries."
-    tables = [
-        Table(
-            "Failed calls" if len(failed) <= _MOST_ROWS else f"The first {_MOST_ROWS} failed calls",
-            ["Cause, with the point"],
-            [[cause] for cause in failed[:_MOST_ROWS]],
-        )
-    ]
+def _tests(result: Result, problem: Problem) -> Section:
+    fresh, paragraphs, tables = views.fresh_points(result), [], []
     pictures: list[Picture] = []
     if result.trace_rows:
         caption = "The estimate at each iteration with any bounds, and the final interval (black)."
-        pictures += _picture(result, views.draw_history, caption)
+        pictures += small_picture(result, views.draw_history, caption)
     if len(fresh):
-        last = fresh[-_MOST_ROWS:]
+        last = fresh[-MOST_ROWS:]
         errors = last.g_predicted - last.g
         paragraphs.append(
             f"The surrogate predicted {len(fresh)} calls before it saw them. On the last "
@@ -203,7 +233,7 @@ def _checks(result: Result, problem: Problem) -> Section:
         headings = ["Call", "Distance from the mean", "Predicted g", "Model's g", "Error"]
         tables.append(Table("The surrogate's errors on fresh points", headings, rows))
         caption = "The size of each error of the surrogate, on a call that it had not yet seen."
-        pictures += _picture(result, views.draw_fresh_errors, caption)
+        pictures += small_picture(result, views.draw_fresh_errors, caption)
     view = RunView(
         result.method,
         problem.name,
@@ -218,7 +248,7 @@ def _checks(result: Result, problem: Problem) -> Section:
     kinds = [RUN_CHARTS[name] for name in ("limit_states", "levels")]
     style = Style(looks([result.method]))
     pictures += drawn(chart for kind in kinds for chart in kind([view], style))
-    return Section("Checks", paragraphs, tables=tables, pictures=pictures)
+    return Section("How it was tested", paragraphs, tables=tables, pictures=pictures)
 
 
 def _in_beta(result: Result, error: float) -> str:
@@ -232,7 +262,7 @@ def _in_beta(result: Result, error: float) -> str:
     )
 
 
-def _picture(result: Result, draw: Callable[[Axes, Result], None], caption: str) -> list[Picture]:
+def small_picture(result: Any, draw: Callable[[Axes, Any], None], caption: str) -> list[Picture]:
     figure = JournalFigure(figsize=(WIDTHS["single"], 2.2), layout="constrained")
     draw(figure.add_subplot(), result)
     return drawn([Chart(draw.__name__, caption, figure)])

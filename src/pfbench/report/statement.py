@@ -1,6 +1,6 @@
 """The sections of a calculation note that state the problem, so that a reader can check it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import Any
 
 from pfbench.models.command import CommandModel
@@ -19,18 +19,19 @@ _FATES = {
 }
 
 
-def problem_sections(problem: Problem) -> list[Section]:
+def problem_sections(problem: Problem, designed: Container[str] = ()) -> list[Section]:
+    """`designed` names the parameters that a search has varied."""
     spec = ProblemSpec.model_validate(problem.definition)
-    return [_inputs(problem, spec), _model(problem, spec)]
+    return [_inputs(problem, spec, designed), _model(problem, spec)]
 
 
-def four_digits(value: float) -> Cell:
+def four_digits(value: float | None) -> Cell:
     """Without an exponent where an engineer would write none."""
-    plain = 1e4 <= abs(value) < 1e7
+    plain = 1e4 <= abs(value or 0.0) < 1e7
     return number(value, (lambda x: f"{float(f'{x:.4g}'):.0f}") if plain else "{:.4g}".format)
 
 
-def _inputs(problem: Problem, spec: ProblemSpec) -> Section:
+def _inputs(problem: Problem, spec: ProblemSpec, designed: Container[str]) -> Section:
     rows: list[list[Cell | str]] = [
         [
             row.label,
@@ -50,7 +51,8 @@ def _inputs(problem: Problem, spec: ProblemSpec) -> Section:
         if name not in problem.inputs.sizes
     }
     fixed: list[list[Cell | str]] = [
-        [name, brief(value)] for name, value in (constants | spec.parameters).items()
+        [name, brief(value) + " (varied by the search)" * (name in designed)]
+        for name, value in (constants | spec.parameters).items()
     ]
     fixed += [[name, formula] for name, formula in spec.define.items()]
     dependence = [f"{line}." for line in dependence_lines(problem.inputs)]
@@ -71,7 +73,10 @@ def _model(problem: Problem, spec: ProblemSpec) -> Section:
         "decides Pf, and the model's with any that decides its outputs."
     )
     return Section(
-        "The model", [words], tables=[Table("Limit state and model", ["Item", "Value"], rows)]
+        "The model",
+        [words],
+        tables=[Table("Limit state and model", ["Item", "Value"], rows)],
+        kind="whole",
     )
 
 
@@ -85,8 +90,15 @@ def _model_rows(problem: Problem, spec: ProblemSpec) -> Iterator[tuple[str, str]
         yield "g", spec.limit_state
     if isinstance(spec.components, Mapping):
         yield from ((f"Component {name}", formula) for name, formula in spec.components.items())
-    if problem.system:
+    if problem.system and not problem.checks:
         yield "System", f"{spec.system or 'series'}, of {', '.join(problem.system.names)}"
+    for name, check in spec.checks.items():
+        if check.limit_state is not None:
+            yield f"Check {name}", f"g = {check.limit_state}"
+        elif (formulas := check.component_formulas) and check.system:
+            yield f"Check {name}", f"{check.system}, of {', '.join(formulas)}"
+        for component, formula in check.component_formulas.items():
+            yield f"Component {component} of {name}", formula
     files: list[Any] = []
     if isinstance(model, CommandModel):
         yield "Command", " ".join(model.spec.arguments)
