@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from pfbench.result import Result, reliability_index
 
@@ -28,7 +29,8 @@ class ChecksResult(Result):
     governing: str
 
 
-def beta_interval(result: Result) -> tuple[float, float]:
+def beta_interval(result: Any) -> tuple[float, float]:
+    """From the `interval` of Pf."""
     low, high = result.interval
     return reliability_index(high), reliability_index(low)
 

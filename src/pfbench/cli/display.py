@@ -108,7 +108,8 @@ def _check_lines(result: ChecksResult, problem: Problem, tables: Sequence[str]) 
         lines += _aligned(rows) + _table_lines(check, tables)
         pf, betas = f"{check.pf:.3e}", [f"{one:.3f}" for one in (check.beta, *beta_interval(check))]
         numbers = [text if text[-1].isdigit() else "-" for text in (pf, *betas)]
-        verdict = f"{check.verdict}{', governs' * (name == result.governing)}"
+        governs = name == result.governing and not math.isnan(check.pf)
+        verdict = f"{check.verdict}{', governs' * governs}"
         summary.append([name, *numbers, f"{check.target_beta:g}", verdict])
     widths = [max(map(len, column)) for column in zip(*summary, strict=True)]
     return [

@@ -20,10 +20,11 @@ MOST_ROWS = 8
 def write_note(
     path: Path, problem: Problem, sections: list[Section], run: Result, command: str
 ) -> None:
-    """`run` has the calls on which the `sections` rest."""
+    """`run` has the calls on which the `sections` rest. The first is the answer, to be signed."""
     note = problem.note or Note()
     head = {key.replace("_", " ").capitalize(): text for key, text in note if text}
-    sections = [*sections, _calls(run), _repeat(run, command), _signatures(note)]
+    answer, *rest = sections
+    sections = [answer, _signatures(note), *rest, _calls(run), _repeat(run, command)]
     title = f"Calculation note: {problem.name}"
     revision = note.revision and f"revision {note.revision}"
     footer = ", ".join(filter(None, [note.project, problem.name, revision, note.date]))

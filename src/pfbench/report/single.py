@@ -41,7 +41,7 @@ def write_run_report(result: Result, problem: Problem, path: Path, command: str)
     with matplotlib.rc_context(RC):
         for name, check in checks.items():
             alone = check_alone(problem, name) if name else problem
-            for section in (_sensitivities(check, alone), _curve(check), _tests(check, alone)):
+            for section in (sensitivity_section(check, alone), _curve(check), _tests(check, alone)):
                 title = f"Check {name}: {section.title.lower()}" if name else section.title
                 sections += [replace(section, title=title)] * (section != Section(section.title))
     write_note(path, problem, sections, result, command)
@@ -94,7 +94,8 @@ def _estimate_cells(value: float, ends: tuple[float, float], of: Any, form: str)
     return [number(one, form.format) for one in (value, *ends)]
 
 
-def _sensitivities(result: Result, problem: Problem) -> Section:
+def sensitivity_section(result: Any, problem: Problem) -> Section:
+    """Of a run, or of a check at a design."""
     if result.sensitivities.empty:
         words = "This run found no design point and too few failures."
         if problem.evidence:
@@ -139,8 +140,8 @@ def _sensitivities(result: Result, problem: Problem) -> Section:
     if at_target:
         paragraphs.insert(
             1,
-            f"The design values for the target keep these α, at β = {result.target_beta:g}, as in "
-            "Annex C of EN 1990.",
+            f"The design values at the target are those of the point −α β, for β = "
+            f"{result.target_beta:g}.",
         )
     signed = "Signed α. Its square is the variable's share of the scatter in g at the design point."
     if is_dependent:
@@ -152,6 +153,7 @@ def _sensitivities(result: Result, problem: Problem) -> Section:
         if len(shown) < len(result.sensitivities)
         else "Sensitivities"
     )
+    found = getattr(result, "details", {}).get("regions", [])
     regions: list[list[Cell | str]] = [
         [
             *filter(None, [region.get("component")]),
@@ -159,9 +161,9 @@ def _sensitivities(result: Result, problem: Problem) -> Section:
             number(region["beta"], "{:.2f}".format),
             ", ".join(f"{n} = {x:.4g}" for n, x in region["point"].items() if n in shown.index),
         ]
-        for region in result.details.get("regions", [])[:MOST_ROWS]
+        for region in found[:MOST_ROWS]
     ]
-    has_components = any("component" in region for region in result.details.get("regions", []))
+    has_components = any("component" in region for region in found)
     tables = [
         Table(caption, [*headings, "Partial factor"], rows),
         Table("At the target β", ["Variable", "Design value", "Partial factor"], at_target),
