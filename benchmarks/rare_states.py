@@ -63,5 +63,6 @@ def outcomes(name: str, draws: int = DRAWS) -> Counter[str]:
 
 
 if __name__ == "__main__":
-    for each in sys.argv[1:] or method_files():
+    without_conda = [name for name in method_files() if not load_method(name).environment]
+    for each in sys.argv[1:] or without_conda:
         print(each, dict(outcomes(each)), flush=True)

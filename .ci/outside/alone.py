@@ -63,7 +63,7 @@ def uqpy_ak(problem, seed):
         learning_nsamples=1000,
         random_state=state,
     )
-    learning.run(1000, initial)
+    learning.run(100, initial)
     points = np.random.default_rng(seed).standard_normal((100, 10_000, 2))
     return len(model.qoi_list), np.mean([kriging.predict(part) <= 0 for part in points])
 

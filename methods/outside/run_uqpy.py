@@ -42,11 +42,13 @@ class TracedU(UFunction):
     """Notes whether UQpy's rule has ended the learning, which its result does not say."""
 
     trace, is_met = client.Trace(), False
+    pf: float | None = None
 
     def evaluate_function(self, **given: Any) -> Any:
         if self.trace.is_due(len(given["samples"])):
             size = min(TRACE_SAMPLES, settings["n_estimation"])
-            client.send(record={"pf": monte_carlo(given["surrogate"], size)})
+            self.pf = monte_carlo(given["surrogate"], size)
+            client.send(record={"pf": self.pf})
         *chosen, self.is_met = super().evaluate_function(**given)
         return *chosen, self.is_met
 
@@ -67,15 +69,19 @@ kriging = KrigingInBlocks(
 learning = TracedU(u_stop=2)
 spread = [Normal(scale=settings["spread"]) for _ in range(dimension)]
 initial = MonteCarloSampling(spread, nsamples=n_initial, random_state=state).samples
-AdaptiveKriging(
+analysis = AdaptiveKriging(
     marginals,
     RunModel(PythonModel("client.py", "evaluate")),
     kriging,
     learning,
     learning_nsamples=settings["n_candidates"],
     random_state=state,
-).run(task["max_calls"], samples=initial.reshape(n_initial, dimension))
-pf = monte_carlo(kriging, settings["n_estimation"])
+)
+try:
+    analysis.run(task["max_calls"], samples=initial.reshape(n_initial, dimension))
+    pf = monte_carlo(kriging, settings["n_estimation"])
+except np.linalg.LinAlgError as error:  # Its nugget is fixed, and points come ever closer.
+    client.finish(learning.pf, "budget", f"UQpy's fit broke down: {error}. Pf is an earlier fit's.")
 cov = math.sqrt((1 - pf) / (pf * settings["n_estimation"])) if pf else math.inf
 if not learning.is_met:
     client.finish(pf, "budget", "The budget was spent before U reached 2.", cov=cov)

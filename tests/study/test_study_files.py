@@ -5,7 +5,7 @@ import yaml
 from study_support import CHECKOUT, problem, write_study
 
 from pfbench.errors import InputError
-from pfbench.method import method_files
+from pfbench.method import load_method, method_files
 from pfbench.study.loading import load_study
 
 VALID = {"problems": ["rp22", "rp8"], "methods": ["ss"]}
@@ -86,7 +86,8 @@ def test_the_shipped_studies_load(path):
 @pytest.mark.parametrize("name", ["full", "archive"])
 def test_the_full_study_and_the_archives_have_every_method(name):
     study = load_study(CHECKOUT / "config" / f"{name}.yaml")
-    assert {case.method.name for case in study.cases} == set(method_files(CHECKOUT))
+    without_conda = {each for each in method_files(CHECKOUT) if not load_method(each).environment}
+    assert {case.method.name for case in study.cases} == without_conda
     assert len(study.problems) == 40
     assert name == "full" or all(case.changed_settings == {} for case in study.cases)
 
