@@ -11,20 +11,22 @@ import numpy as np
 
 from pfbench.result import DesignPoint
 
-_MOVED_PACKAGE = "pfbench.auto.", "pfbench.surrogates."
-_MOVED_NAMES = {
-    ("pfbench.assessment.sampling", "Responses"): ("pfbench.estimators.weighted", "WeightedSample"),
-    ("pfbench.auto.undefined", "UndefinedRegion"): (
-        "pfbench.surrogates.posterior",
-        "UndefinedRegion",
-    ),
+_MOVED = {  # from a module, or from a name in it
+    "pfbench.assessment.sampling.Responses": "pfbench.estimators.weighted.WeightedSample",
+    "pfbench.auto.undefined.": "pfbench.surrogates.posterior.",
+    "pfbench.auto.": "pfbench.surrogates.",
+    "pfbench.learning.prediction.WeightedSample": "pfbench.estimators.weighted.WeightedSample",
+    "pfbench.learning.prediction.": "pfbench.learning.ending.",
 }
 
 
 class _Unpickler(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
-        moved = _MOVED_NAMES.get((module, name), (module.replace(*_MOVED_PACKAGE), name))
-        return super().find_class(*moved)
+        first, dot, rest = name.partition(".")
+        path = f"{module}.{first}"
+        if old := next((old for old in _MOVED if path.startswith(old)), None):
+            module, _, first = path.replace(old, _MOVED[old], 1).rpartition(".")
+        return super().find_class(module, first + dot + rest)
 
 
 def surrogate_and_findings(state: Mapping[str, Any]) -> tuple[Any, Any]:

@@ -46,7 +46,7 @@ _BUILT_IN = (
     *("gpss", "system_al", "fast_ak_mcs", "ess_ak", "i_ak_ss"),
     *("sorm", "line_sampling", "ice", "sis", "bss", "meta_is"),
     *("ot_subset", "ot_nais", "ot_directional", "rsm"),
-    *("pystra_al", "uqpy_ak", "dakota_egra"),
+    *("pystra_al", "uqpy_ak", "dakota_egra", "first_passage"),
 )
 
 Look = dict[str, Any]
