@@ -235,7 +235,8 @@ class Result:
             slope              of g by the variable's normal score at u*, over |grad g(u*)|
             role               1 for a resistance, -1 for a load, and 0 if the slope is unclear
 
-        For example, `result.sensitivities.loc["R", "alpha"]`.
+        With a target, `target_design_value` and `target_partial_factor` are those of the point
+        -alpha * target_beta. For example, `result.sensitivities.loc["R", "alpha"]`.
         """
         return self._findings.sensitivities()
 

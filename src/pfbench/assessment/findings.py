@@ -30,18 +30,22 @@ class Findings:
     estimate: Estimate
     design_columns: Mapping[str, Array]
     seed: int
+    target_beta: float | None = None
 
     def sensitivities(self) -> pd.DataFrame:
         import pandas as pd
 
-        from pfbench.assessment.sensitivities import COLUMNS, sensitivities
+        from pfbench.assessment.sensitivities import COLUMNS, TARGET_COLUMNS, sensitivities
 
         columns = {}
         if 0 < self.estimate.pf < 1:
             with threadpool_limits(1):
-                columns = sensitivities(self.inputs, self.estimate, self._rough, self._rng(1))
+                columns = sensitivities(
+                    self.inputs, self.estimate, self._rough, self._rng(1), self.target_beta
+                )
         index = pd.Index(self.inputs.names if columns else [], name="variable")
-        return pd.DataFrame(columns, index, list(COLUMNS), dtype=float)
+        names = [*COLUMNS, *(() if self.target_beta is None else TARGET_COLUMNS)]
+        return pd.DataFrame(columns, index, names, dtype=float)
 
     def curve(self) -> pd.DataFrame:
         import pandas as pd

@@ -30,6 +30,7 @@ COLUMNS = (
     *("alpha", "design_value", "partial_factor", "dbeta_dmean", "dbeta_dstd"),
     *("dbeta_dmean_error", "dbeta_dstd_error", "slope", "role"),
 )
+TARGET_COLUMNS = ("target_design_value", "target_partial_factor")
 _EVALUATIONS = 2_000_000  # of the surrogate, over all derivatives
 # The two estimates may differ by so many standard errors, and this share for their small biases.
 _AGREEMENT, _EDGE_BIAS = 5.0, 0.05
@@ -62,7 +63,11 @@ class _Drivers:
 
 
 def sensitivities(
-    inputs: Inputs, estimate: Estimate, rough: list[WeightedSample], rng: Generator
+    inputs: Inputs,
+    estimate: Estimate,
+    rough: list[WeightedSample],
+    rng: Generator,
+    target_beta: float | None = None,
 ) -> dict[str, Array]:
     """The columns, with a row for each physical variable; none if the run gives no ground."""
     planes, sample = sorted(estimate.design_points, key=lambda one: one.beta), estimate.sample
@@ -77,7 +82,7 @@ def sensitivities(
         found = _of_sample(inputs, estimate, sample, planes, rng)
     else:
         found = _of_planes(inputs, planes, estimate.pf, rng) if planes else None
-    return _table(inputs, found, has_interval=estimate.interval != (0, 1)) if found else {}
+    return _table(inputs, found, estimate.interval != (0, 1), target_beta) if found else {}
 
 
 def _of_surrogate(
@@ -173,7 +178,9 @@ def _of_planes(inputs: Inputs, planes: list[DesignPoint], pf: float, rng: Genera
     return replace(found, plane=planes[0], are_whole=False)
 
 
-def _table(inputs: Inputs, found: _Drivers, has_interval: bool) -> dict[str, Array]:
+def _table(
+    inputs: Inputs, found: _Drivers, has_interval: bool, target_beta: float | None
+) -> dict[str, Array]:
     """A field's points have no coordinate of their own, so their alpha is that of their scores."""
     point, direction = found.plane.point, found.plane.direction
     local = on_plane(inputs, point, direction)
@@ -193,10 +200,18 @@ def _table(inputs: Inputs, found: _Drivers, has_interval: bool) -> dict[str, Arr
             for element in range(size or 1)
         ]
     )
-    with np.errstate(all="ignore"):
-        # A negative quantity whose size drives failure is a load, though g rises with it.
-        sides = [role * characteristic > 0, role * characteristic < 0]
-        factor = np.select(sides, [characteristic / values, values / characteristic], np.nan)
+    # A negative quantity whose size drives failure is a load, though g rises with it.
+    sides = [role * characteristic > 0, role * characteristic < 0]
+
+    def factors(design: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.select(sides, [characteristic / design, design / characteristic], np.nan)
+
     errors = found.errors[:, :2] * (1.0 if has_interval and found.are_whole else np.nan)
-    columns = alpha, values, factor, *found.values[:, :2].T, *errors.T, slope, role
-    return dict(zip(COLUMNS, columns, strict=True))
+    columns = alpha, values, factors(values), *found.values[:, :2].T, *errors.T, slope, role
+    table = dict(zip(COLUMNS, columns, strict=True))
+    if target_beta is None:
+        return table
+    # The design values of EN 1990, C7: the same direction, at the distance of the target.
+    at_target = inputs.to_physical(target_beta * direction)
+    return table | dict(zip(TARGET_COLUMNS, (at_target, factors(at_target)), strict=True))

@@ -1,5 +1,6 @@
 """Describe a failure domain: its regions, and the variables that lead to it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,23 +17,34 @@ _MIN_SHARE = 0.005  # of Pf; a smaller region is within the sampling error
 
 
 def failure_regions(
-    surrogate: LimitState, points: Array, weights: Array, inputs: Inputs, rng: Generator
+    surrogate: LimitState,
+    points: Array,
+    weights: Array,
+    inputs: Inputs,
+    rng: Generator,
+    cause: Callable[[Array], str] | None = None,
 ) -> list[dict[str, Any]]:
     return described_regions(
-        region_centres(surrogate, points, weights, rng), points, weights, inputs
+        region_centres(surrogate, points, weights, rng), points, weights, inputs, cause
     )
 
 
 def described_regions(
-    centres: Array, points: Array, weights: Array, inputs: Inputs
+    centres: Array,
+    points: Array,
+    weights: Array,
+    inputs: Inputs,
+    cause: Callable[[Array], str] | None = None,
 ) -> list[dict[str, Any]]:
     """Each region's `share` of Pf, most probable `point` and its distance `beta`, largest first.
 
     A region is the part of the failure domain that lies nearest to one locally most probable point
-    in standard normal space. `points` and `weights` are a sample of that domain.
+    in standard normal space. `points` and `weights` are a sample of that domain. For a system,
+    `cause` names the `component` that fails at such a point.
     """
     regions = [
         {
+            **({"component": cause(centre)} if cause else {}),
             "share": float(share),
             "beta": float(np.linalg.norm(centre)),
             "point": dict(zip(inputs.names, physical.tolist(), strict=True)),
