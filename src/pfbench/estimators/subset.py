@@ -173,10 +173,11 @@ def subset_simulation(
     *,
     n_samples: int,
     p0: float = 0.1,
-    sampler: SamplerName = "adaptive",
+    sampler: SamplerName | Sampler = "adaptive",
     min_pf: float = MIN_PF,
     proceed: Callable[[Level, float], bool] | None = None,
     keep_points: bool = True,
+    first: Level | None = None,
 ) -> SubsetRun:
     """Pf = P(g <= t1) P(g <= t2 | g <= t1) ..., with each threshold t at a level's p0 quantile.
 
@@ -186,17 +187,22 @@ def subset_simulation(
     goes down until g = 0, a plateau with nothing below it, or `min_pf`.
 
     `proceed` sees each level with its threshold, and may end the simulation by returning false.
-    Without `keep_points` only the last level has its points, which saves memory and time.
+    Without `keep_points` only the last level has its points, which saves memory and time. Under
+    another distribution, `first` is a sample of it, and `sampler` an object whose moves keep it.
 
     >>> run = subset_simulation(lambda u: 4 - u[:, 0], 2, np.random.default_rng(0), n_samples=9000)
     >>> bool(run.interval[0] < 3.17e-5 < run.interval[1]), run.estimate().status
     (True, 'converged')
     """
-    points = rng.standard_normal((n_samples, dimension))
-    levels = [first_level(points, limit_state(points))]
-    del points
+    if first is None:
+        points = rng.standard_normal((n_samples, dimension))
+        first = first_level(points, limit_state(points))
+        del points
+    levels = [first]
+    del first
     thresholds: list[float] = []
-    chains, shape = make_sampler(sampler), chain_shape(n_samples, p0)
+    chains = make_sampler(sampler) if isinstance(sampler, str) else sampler
+    shape = chain_shape(n_samples, p0)
     while len(levels[-1].values):
         threshold = next_threshold(levels[-1].values, p0)
         allowed = proceed is None or proceed(levels[-1], threshold or 0.0)
