@@ -38,7 +38,7 @@ class Findings:
         from pfbench.assessment.sensitivities import COLUMNS, TARGET_COLUMNS, sensitivities
 
         columns = {}
-        if 0 < self.estimate.pf < 1:
+        if 0 < self.estimate.pf < 1 and not self._is_updated:
             with threadpool_limits(1):
                 columns = sensitivities(
                     self.inputs, self.estimate, self._rough, self._rng(1), self.target_beta
@@ -53,7 +53,7 @@ class Findings:
         from pfbench.assessment.curve import empty_curve, sample_curve, surrogate_curve
 
         estimate = self.estimate
-        if 0 < estimate.pf < 1 and estimate.surrogate:
+        if 0 < estimate.pf < 1 and estimate.surrogate and not self._is_updated:
             lowest = np.fmin.reduce(self.design_columns.get("g", ()), initial=math.inf)
             with threadpool_limits(1):
                 return pd.DataFrame(
@@ -71,6 +71,11 @@ class Findings:
         from pfbench.assessment.views import result_figure
 
         return result_figure(result)
+
+    @property
+    def _is_updated(self) -> bool:
+        """Samples drawn here follow the prior, and must not pass for those given the evidence."""
+        return "evidence" in self.estimate.details
 
     @cached_property
     def _rough(self) -> list[WeightedSample]:

@@ -16,19 +16,6 @@ _SAME_POINT, _SAME_ROUGH_POINT = 0.5, 0.8  # most probable points closer than th
 _MIN_SHARE = 0.005  # of Pf; a smaller region is within the sampling error
 
 
-def failure_regions(
-    surrogate: LimitState,
-    points: Array,
-    weights: Array,
-    inputs: Inputs,
-    rng: Generator,
-    cause: Callable[[Array], str] | None = None,
-) -> list[dict[str, Any]]:
-    return described_regions(
-        region_centres(surrogate, points, weights, rng), points, weights, inputs, cause
-    )
-
-
 def described_regions(
     centres: Array,
     points: Array,

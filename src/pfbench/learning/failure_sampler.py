@@ -25,7 +25,6 @@ _MAX_CENTRES = 12  # the nearest ones, so that each gets a few hundred samples
 _MIN_EFFECTIVE_SIZE = 60  # with fewer failures, a sample cannot shape the next density
 _FINAL_BATCH, _MAX_FINAL_BATCHES = 20_000, 250  # bound the memory and the time of an integration
 _PATIENCE, _GOOD_ENOUGH_COV = 50, 0.009  # after so many batches, settle for just under 1 %
-ImportanceSample = WeightedSample
 
 
 class FailureSampler:
