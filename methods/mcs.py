@@ -11,8 +11,10 @@ from pfbench.estimators.samples import SampleKeeper
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.method import MethodSettings
 from pfbench.result import Estimate, Status
+from pfbench.updating.sampling import WeightedCount
 
 REVISION = 1
+TAKES_EVIDENCE = True
 FIRST_SAMPLE = 1_000
 BATCH_NUMBERS = 2**17
 
@@ -23,6 +25,8 @@ class Settings(MethodSettings):
 
 
 def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
+    if model.evidence:
+        return updated(model, settings, rng)
     n_failed = size = 0
     kept = SampleKeeper()
     goal, batch = FIRST_SAMPLE, max(1, BATCH_NUMBERS // model.dimension)
@@ -44,3 +48,19 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
     cov = binomial_cov(n_failed, size)
     status: Status = "converged" if cov <= settings.target_cov else "budget"
     return Estimate(n_failed / size, status, cov, (low, high), sample=kept.sample())
+
+
+def updated(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
+    """Each call's weight is the evidence's likelihood. The sample grows by half at a time."""
+    counted, goal = WeightedCount(model), FIRST_SAMPLE
+    batch = max(1, BATCH_NUMBERS // model.dimension)
+    while True:
+        while (count := min(batch, goal - model.n_calls, model.remaining)) > 0:
+            points = rng.standard_normal((count, model.dimension))
+            counted.add(points, model(points))
+        found = counted.estimate(settings.target_cov)
+        low, high = found.interval or (0.0, 1.0)
+        model.record(found.pf, pf_low=low, pf_high=high)
+        if found.status == "converged" or not model.remaining:
+            return counted.stated(found)
+        goal += goal // 2

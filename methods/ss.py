@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
@@ -11,12 +10,14 @@ from pfbench.estimators.chains import SamplerName
 from pfbench.estimators.families import allowing_for_few_families
 from pfbench.estimators.samples import subset_sample
 from pfbench.estimators.subset import Level, chain_shape, subset_simulation
+from pfbench.estimators.weighted import WeightedSample
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.method import MethodSettings
-from pfbench.result import Estimate, Sample
+from pfbench.result import Estimate
+from pfbench.updating.sampling import updated_by_subsets
 
 REVISION = 4
-CCDF_POINTS = 60
+TAKES_EVIDENCE = True
 
 
 class Settings(MethodSettings):
@@ -29,6 +30,8 @@ class Settings(MethodSettings):
 
 
 def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
+    if model.evidence:
+        return updated_by_subsets(model, rng, settings.n_samples, settings.p0, settings.sampler)
     length, n_chains = chain_shape(settings.n_samples, settings.p0)
     calls_per_level = (length - 1) * n_chains
 
@@ -51,7 +54,9 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
     found = simulation.estimate(out_of_budget=model.remaining < calls_per_level)
     found = limit_state.restored(replace(found, sample=subset_sample(simulation)))
     assert found.sample
-    found = replace(found, details={**found.details, "ccdf": response_curve(found.sample)})
+    seen = WeightedSample.of_responses(found.sample)
+    ccdf = seen.ccdf(lowest=seen.pf or seen.weights.min())
+    found = replace(found, details={**found.details, "ccdf": ccdf})
     if len(simulation.levels) > 1 and found.pf > 0:
         found = allowing_for_few_families(found)
     if model.max_calls < settings.n_samples:
@@ -59,13 +64,3 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
     if not simulation.finished and simulation.levels[-1].probability * settings.p0 < 1e-14:
         return replace(found, message="The levels have reached 1e-14, and Pf lies below the last.")
     return found
-
-
-def response_curve(sample: Sample) -> dict[str, list[float]]:
-    """P(g <= response) in rising order, at evenly spaced logarithms of the probability."""
-    responses, which = np.unique(sample.responses, return_inverse=True)
-    probabilities = np.minimum(np.cumsum(np.bincount(which, sample.weights)), 1.0)
-    lowest = probabilities[min(int(np.searchsorted(responses, 0.0)), len(responses) - 1)]
-    wanted = np.geomspace(lowest, probabilities[-1], CCDF_POINTS, endpoint=False)
-    rows = np.unique(np.searchsorted(probabilities, wanted).clip(max=len(responses) - 1))
-    return {"response": responses[rows].tolist(), "probability": probabilities[rows].tolist()}

@@ -12,6 +12,8 @@ from pfbench.arrays import Array, LimitState
 from pfbench.errors import BudgetExhausted, InputError, ModelError
 from pfbench.evaluation.existing import Existing
 from pfbench.evaluation.failed_calls import FailedCalls
+from pfbench.evaluation.outputs import Outputs
+from pfbench.evaluation.readings import Readings, RunEvidence
 from pfbench.evaluation.rehearsals import Rehearsals
 from pfbench.evaluation.states import StateWatch
 from pfbench.inputs.context import random_part
@@ -32,7 +34,8 @@ class Evaluator:
     `may_skip` is true: the user has asked to leave such calls out. `parallel` is how many
     points of a batch the model evaluates at a time. `inputs` and `dimension` are those of the
     random variables. In a design search, a point goes on with a column for each design parameter,
-    and `space` maps all its columns. Otherwise `space` is `inputs`.
+    and `space` maps all its columns. Otherwise `space` is `inputs`. `evidence` is None unless the
+    problem has some, and `readings` has what that takes from each call.
     """
 
     def __init__(
@@ -50,7 +53,12 @@ class Evaluator:
         self.predictions: list[float] = []  # of each kept call, made before it; NaN for none
         self.space, self.inputs = problem.inputs, random_part(problem.inputs)
         self.dimension: int = self.inputs.dimension
-        self.checks = problem.checks
+        self.checks, self.evidence = problem.checks, None
+        if stated := problem.evidence:
+            to_physical = self.space.to_physical
+            self.evidence = RunEvidence(stated, to_physical, self.inputs.names, self.dimension)
+        self.readings = Readings(stated.n_readings if stated else 0)
+        self._outputs = Outputs(problem) if self.readings.width else None
         self._stated_system = problem.system
         self._width = len(problem.system.names) if problem.system else 1
         self.system = problem.system.coherent() if problem.system else None
@@ -111,7 +119,9 @@ class Evaluator:
 
     def start_from(self, existing: Existing) -> None:
         """Offer these evaluations, which have a response for each of the problem's components."""
-        responses = self._signed(existing.responses.copy(), None)
+        keeping = replace(self.readings, keeps=True)  # It shares the table, for these rows alone.
+        responses = keeping.taken_from(existing.responses.copy(), existing.points)
+        responses = self._signed(responses, None)
         self.existing = replace(existing, points=existing.points.copy(), responses=responses)
 
     def test_known(self) -> None:
@@ -189,7 +199,7 @@ class Evaluator:
     def keep_design(self) -> None:
         """Keep the points evaluated from now on for the result, as surrogate methods do."""
         if self._batches is None:
-            self._batches = []
+            self._batches, self.readings.keeps = [], True
 
     def expect(self, surrogate: LimitState) -> None:
         """Keep this surrogate's prediction of each further call, as a test on fresh points."""
@@ -231,6 +241,8 @@ class Evaluator:
         else:
             responses = respond(physical, source, excused)
         self._rehearsals.share(points, responses)
+        if component is None and responses.shape[1] > self._width:
+            responses = self.readings.taken_from(responses, points)
         responses = self._signed(responses, component)
         self.states.note(physical, responses, component, nan_fails=self.failed.are_failures)
         self.failed.settle(responses, self.first_error)
@@ -260,8 +272,9 @@ class Evaluator:
         """If any call may fail, they go one by one, so that an exception loses no other."""
         stops = not self.failed.are_expected
         if stops and not excused.any():
-            return self._finite(physical, self._model(physical, component))
-        responses = np.full((len(physical), self._width if component is None else 1), np.nan)
+            return self._finite(physical, self._whole_batch(physical, component))
+        width = self._width + self.readings.width if component is None else 1
+        responses = np.full((len(physical), width), np.nan)
         for row, point in enumerate(physical[:, None]):
             try:
                 responses[row] = self._finite(point, self._one_call(point, component))
@@ -272,12 +285,19 @@ class Evaluator:
                 self._errors.append(str(error))
         return responses
 
+    def _whole_batch(self, physical: Array, component: int | None) -> Array:
+        if self._outputs and component is None and isinstance(self._model, PythonModel):
+            return self._outputs.responses(physical, self._model.outputs(physical), None)
+        return self._model(physical, component)
+
     def _one_call(self, point: Array, component: int | None) -> Array:
         """`on_error` covers the function alone, and not a limit state made of its outputs."""
         model = self._model
         if not self.failed.are_expected or not isinstance(model, PythonModel):
-            return model(point, component)
+            return self._whole_batch(point, component)
         values = np.array([model.call(point[0].tolist(), component)])
+        if self._outputs:
+            return self._outputs.responses(point, values, component)
         return model.limit_states(point, values, component) if model.limit_states else values
 
     def _as_points(self, given: Array) -> Array:

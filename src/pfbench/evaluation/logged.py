@@ -61,7 +61,7 @@ class LoggedModel:
         self.on_error = problem.on_error
         self.parallel = problem.parallel
         self.offers_reuse = True
-        self._width = len(problem.system.names) if problem.system else 1
+        self._width = (len(problem.system.names) if problem.system else 1) + self.outputs.n_readings
         self._limits, self._workers = None, None
         if isinstance(model, CommandModel):
             self._limits = [model.spec.timeout, model.spec.retries]

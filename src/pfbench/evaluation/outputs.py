@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from pfbench.arrays import Array
 from pfbench.models.command import CommandModel
 from pfbench.models.fingerprints import Version, fingerprint
@@ -21,6 +23,8 @@ class Outputs:
     def __init__(self, problem: Problem) -> None:
         model = problem.unbent_model
         self.variables = list(problem.inputs.names)
+        self._evidence = problem.evidence
+        self.n_readings = problem.evidence.n_readings if problem.evidence else 0
         self.names = list(problem.system.names) if problem.system else ["g"]
         self.version, self._limit_states = Version(model.fingerprint), None
         if isinstance(model, CommandModel | PythonModel):
@@ -36,8 +40,14 @@ class Outputs:
         return self.names if component is None or self._limit_states else [self.names[component]]
 
     def responses(self, points: Array, values: Array, component: int | None) -> Array:
-        """The model's responses, from the `needed` outputs at physical points."""
-        return self._limit_states(points, values, component) if self._limit_states else values
+        """The model's responses, from the `needed` outputs at physical points.
+
+        After those of a whole call come the `n_readings` that the evidence takes from it.
+        """
+        responses = self._limit_states(points, values, component) if self._limit_states else values
+        if not (self._evidence and self.n_readings) or component is not None:
+            return responses
+        return np.hstack([responses, self._evidence.readings(points, self.names, values)])
 
     @property
     def columns(self) -> dict[str, str]:

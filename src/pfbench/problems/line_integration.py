@@ -33,6 +33,11 @@ def compute_reference(problem: Problem, recipe: Recipe, seed: int = 0) -> Refere
             f"{problem.name}: a reference takes millions of calls, and this model is costly. "
             "Use `pfbench run`."
         )
+    if problem.evidence:
+        raise InputError(
+            f"{problem.name} has evidence, and integration along lines would give the Pf without "
+            "it. For the updated Pf, use `pfbench run` with --method ss and a large n_samples."
+        )
     lines = _Lines(problem, recipe)
     generators = np.random.default_rng(seed).spawn(N_SCRAMBLINGS)
     estimates = np.array([lines.mean_probability(rng) for rng in generators])

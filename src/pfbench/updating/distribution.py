@@ -1,0 +1,120 @@
+"""Importance samples of the updated distribution, which follow the evidence as it is learned."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import logsumexp
+
+from pfbench.arrays import Array
+from pfbench.estimators.densities import Gaussian
+from pfbench.estimators.mixture import Mixture, clusters
+from pfbench.estimators.region_sampler import RegionSampler
+from pfbench.estimators.smoothing import relative
+from pfbench.estimators.weighted import effective_size
+from pfbench.inputs.joint import Inputs
+from pfbench.inputs.steps import Stretch
+from pfbench.tuning import Tuning
+from pfbench.updating.chains import EvidenceChains, Updated
+from pfbench.updating.learned import LearnedEvidence
+
+SEARCH_SAMPLES = 1_000  # a level; a search has only to find the regions
+_COMMON = 0.3  # of a sample of the prior: evidence that leaves this much of it needs no search
+_LEAST_SIZE = 60  # effective points; fewer cannot shape the next density
+_BATCH, _MOST_NUMBERS = 20_000, 3_000_000  # bound the time and the memory of a precise sample
+_THIN_VARIANCE, _THIN_POINTS = 0.1, 3  # of a ridge; and the points a variable that can show one
+
+
+class UpdatedDistribution:
+    """Each sample gives the density of the next. Now and then, chains search afresh."""
+
+    def __init__(self, inputs: Inputs, rng: Generator, tuning: Tuning) -> None:
+        self._rng, self._tuning = rng, tuning
+        self._regions = RidgeSampler(inputs.dimension, rng, Stretch(inputs))
+        self._evidence: LearnedEvidence | None = None
+        self._target_cov, self._count, self._is_common = math.inf, 0, True
+        self.last = Updated(np.empty((0, inputs.dimension)), np.empty(0), -math.inf, math.inf)
+
+    def follow(self, evidence: LearnedEvidence, target_cov: float = math.inf) -> Updated:
+        """Evidence that needs no call never changes, and is sampled anew only for precision."""
+        if evidence is not self._evidence or target_cov < self._target_cov:
+            self._evidence, self._target_cov = evidence, target_cov
+            self.last = self._followed(evidence, target_cov)
+        return self.last
+
+    def _followed(self, evidence: LearnedEvidence, target_cov: float) -> Updated:
+        is_precise = target_cov < math.inf
+        if self._is_common:
+            found = self._measured(evidence, None)
+            self._is_common = effective_size(found.weights) >= _COMMON * len(found.weights)
+            if self._is_common:
+                return self._measured(evidence, None, target_cov) if is_precise else found
+        self._count += 1
+        moved = self._redrawn(evidence, [self.last]) if self.last.is_reached else None
+        if not moved or is_precise or self._count % self._tuning.search_every == 0:
+            chains = EvidenceChains(
+                evidence.searched, evidence.dimension, self._rng, SEARCH_SAMPLES
+            )
+            if not (searched := chains.run()).is_reached:
+                return searched
+            moved = self._redrawn(evidence, [searched, *filter(None, [moved])]) or searched
+        return (is_precise and self._redrawn(evidence, [moved], target_cov)) or moved
+
+    def _redrawn(
+        self, evidence: LearnedEvidence, sources: list[Updated], target_cov: float = math.inf
+    ) -> Updated | None:
+        points = np.vstack([one.points for one in sources])
+        mixture = self._regions.covering(points, np.concatenate([one.weights for one in sources]))
+        found = self._measured(evidence, mixture, target_cov)
+        return found if effective_size(found.weights) >= _LEAST_SIZE else None
+
+    def _measured(
+        self, evidence: LearnedEvidence, mixture: Mixture | None, target_cov: float = math.inf
+    ) -> Updated:
+        """By importance sampling, or without a mixture from the prior itself."""
+        size = _BATCH if target_cov < math.inf else self._tuning.sample_size
+        rows, dimension = [], evidence.dimension
+        while True:
+            if mixture:
+                points, weights = self._regions.draw(mixture, size)
+            else:
+                points, weights = (
+                    self._rng.standard_normal((size, dimension)),
+                    np.full(size, 1 / size),
+                )
+            found = evidence.expected(points)[0]
+            rows.append((points, np.log(weights) + found.whole_log, found.squares))
+            logs = np.concatenate([row[1] for row in rows]) - math.log(len(rows))
+            useful = effective_size(shares := relative(logs))
+            cov = math.sqrt(max(0.0, 1 / useful - 1 / len(logs))) if useful else math.inf
+            if cov <= target_cov or len(logs) * max(dimension, 6) >= _MOST_NUMBERS:
+                break
+        points, _, squares = map(np.concatenate, zip(*rows, strict=True))
+        shares /= shares.sum() or 1.0
+        return Updated(points, shares, float(logsumexp(logs)), cov, float(shares @ squares))
+
+
+class RidgeSampler(RegionSampler):
+    """Adds parts that lie along a sharp measurement's ridge, which may be oblique and curved."""
+
+    def covering(self, points: Array, weights: Array) -> Mixture:
+        plain, dimension = super().covering(points, weights), self.dimension
+        shares, means, variances, axes = [], [], [], []
+        for group in clusters(self._stretched(points), weights, self.rng):
+            count = len(np.unique(group[:, 0]))
+            if dimension == 1 or count < _THIN_POINTS * dimension:
+                continue
+            own, vectors = np.linalg.eigh(np.cov(group.T))
+            # The least eigenvalue of a sample falls short by this factor, and the others are noise.
+            own = np.maximum(own, 1e-14) / (1 - math.sqrt(dimension / count)) ** 2
+            if own[0] < _THIN_VARIANCE:
+                is_thin = own < _THIN_VARIANCE
+                shares += [len(group)] * 2
+                means += [group.mean(axis=0)] * 2
+                variances += [np.minimum(own, 1.0), np.where(is_thin, 6 * own, 1.0)]
+                axes += [vectors.T] * 2
+        if not shares:
+            return plain
+        ridge = Gaussian(np.array(means), np.array(variances), np.array(axes))
+        both = np.append(plain.shares, np.array(shares) / sum(shares)) / 2
+        return Mixture(both, [*plain.parts, ridge])

@@ -1,0 +1,174 @@
+"""Samples of a posterior's failures, weighted by the updated distribution.
+
+Each weight has the factor L / E[L]. So their sum over an event is its updated probability, and the
+checks, the acquisition and the stopping rule work on such a sample as on any other.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.random import Generator
+
+from pfbench.arrays import Array
+from pfbench.estimators.mixture import Mixture
+from pfbench.estimators.subset import first_level, subset_simulation
+from pfbench.estimators.weighted import Integrals, WeightedSample, resample
+from pfbench.evaluation.observations import Observations
+from pfbench.inputs.joint import Inputs
+from pfbench.inputs.steps import Stretch
+from pfbench.learning.failure_sampler import FailureSampler
+from pfbench.result import NEGLIGIBLE_PF
+from pfbench.surrogates.posterior import Posterior
+from pfbench.tuning import TUNING, Tuning
+from pfbench.updating.chains import Updated, WithinEvidence
+from pfbench.updating.distribution import SEARCH_SAMPLES, RidgeSampler, UpdatedDistribution
+from pfbench.updating.doubts import Doubt, doubts_of
+from pfbench.updating.learned import LearnedEvidence
+
+_PRECISE_COV = 0.004  # of E[L], which then adds little to the error of Pf
+
+
+@dataclass(frozen=True)
+class UpdatedSample(WeightedSample):
+    """Its misclassified share includes the `doubts` about the evidence's readings."""
+
+    updated: Updated | None = None
+    doubts: tuple[Doubt, ...] = ()
+
+    @property
+    def doubt(self) -> float:
+        return math.hypot(*(one.share for one in self.doubts))
+
+    @property
+    def is_scattered(self) -> bool:
+        if not self.updated or self.integrals.pf <= NEGLIGIBLE_PF:
+            return False
+        centre, spread = self.frame
+        points = np.linalg.solve(spread, (self.points - centre).T).T
+        return WeightedSample(
+            points, self.weights, self.mean, self.std, self.surrogate
+        ).is_scattered
+
+    @cached_property
+    def frame(self) -> tuple[Array, Array]:
+        """The centre, and the square root of the covariance, of a normal law like the updated one.
+
+        Narrow directions are made twice as wide, since an event cuts off only one of two tails.
+        """
+        assert self.updated
+        fitted = self.updated.points[resample(self.updated.weights, SEARCH_SAMPLES)]
+        variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(fitted.T)))
+        spreads = np.sqrt(np.clip(4 * variances, 1e-12, 1.0))
+        return fitted.mean(axis=0), axes * spreads @ axes.T
+
+    @cached_property
+    def integrals(self) -> Integrals:
+        plain = WeightedSample(self.points, self.weights, self.mean, self.std, self.surrogate)
+        return self.allowing_for_evidence(plain.integrals)
+
+    def allowing_for_evidence(self, own: Integrals) -> Integrals:
+        half = own.pf * self.doubt / 2
+        cov = math.hypot(own.sampling_cov, self.updated.cov if self.updated else 0.0)
+        return Integrals(own.pf, own.missed + half, own.false + half, cov)
+
+
+class UpdatedSampler(FailureSampler):
+    """Also follows the updated distribution itself, whose mass E[L] divides every weight.
+
+    A posterior without evidence is sampled as usual.
+    """
+
+    def __init__(self, inputs: Inputs, rng: Generator, tuning: Tuning = TUNING) -> None:
+        super().__init__(inputs, rng, tuning)
+        self._rng, self._regions = rng, RidgeSampler(inputs.dimension, rng, Stretch(inputs))
+        self._evidence: LearnedEvidence | None = None
+        self._distribution = UpdatedDistribution(inputs, rng, tuning)
+
+    @property
+    def _updated(self) -> Updated:
+        return self._distribution.last
+
+    def start_from(self, sample: WeightedSample, observations: Observations) -> None:
+        super().start_from(sample, observations)
+        if isinstance(sample, UpdatedSample) and sample.updated:
+            self._distribution.last = sample.updated
+
+    def follow(
+        self, posterior: Posterior, observations: Observations, precise: bool = False
+    ) -> WeightedSample:
+        self._update(posterior.evidence, _PRECISE_COV if precise else math.inf)
+        return self._with_doubts(super().follow(posterior, observations, precise))
+
+    def integrate(
+        self,
+        posterior: Posterior,
+        target_cov: float,
+        max_misclassified: float = math.inf,
+        **limits: int,
+    ) -> tuple[Integrals, WeightedSample]:
+        self._update(posterior.evidence, max(_PRECISE_COV, target_cov / 2))
+        integrals, plain = super().integrate(posterior, target_cov, max_misclassified, **limits)
+        if isinstance(sample := self._with_doubts(plain), UpdatedSample):
+            integrals = sample.allowing_for_evidence(integrals)
+        return integrals, sample
+
+    def _update(self, evidence: LearnedEvidence | None, target_cov: float) -> None:
+        self._evidence = evidence
+        if evidence:
+            self._distribution.follow(evidence, target_cov)
+
+    def _drawn(self, mixture: Mixture, posterior: Posterior, size: int) -> WeightedSample:
+        return self._weighed(super()._drawn(mixture, posterior, size))
+
+    def _weighed(self, sample: WeightedSample) -> WeightedSample:
+        if not self._evidence:
+            return sample
+        if not self._updated.is_reached:
+            return replace(sample, weights=0 * sample.weights)
+        logs = self._evidence.expected(sample.points)[0].whole_log - self._updated.log_probability
+        return replace(sample, weights=sample.weights * np.exp(np.minimum(logs, 300.0)))
+
+    def _searched(self, posterior: Posterior, factors: Array | None = None) -> WeightedSample:
+        evidence, updated = self._evidence, self._updated
+        if not evidence or factors is not None:
+            return self._weighed(super()._searched(posterior, factors))
+        points = updated.points[resample(updated.weights, SEARCH_SAMPLES, self._rng)]
+        if not updated.is_reached:
+            return WeightedSample.predicted(posterior, points, np.zeros(len(points)))
+        lower_bound = _balanced(posterior, points).lower_bound
+        points, _, weights = subset_simulation(
+            lower_bound,
+            evidence.dimension,
+            self._rng,
+            n_samples=SEARCH_SAMPLES,
+            sampler=WithinEvidence(lambda points: evidence.expected(points)[0]),
+            min_pf=NEGLIGIBLE_PF,
+            first=first_level(points, lower_bound(points)),
+        ).weighted_sample()
+        return WeightedSample.predicted(posterior, points, weights)
+
+    def _with_doubts(self, sample: WeightedSample) -> WeightedSample:
+        if not self._evidence:
+            return sample
+        evidence, updated, doubts = self._evidence, self._updated, []
+        if updated.is_reached:
+            doubts += doubts_of(evidence, updated.points, updated.weights, of_failures=False)
+        if sample.failure_weights.sum() > NEGLIGIBLE_PF:
+            doubts += doubts_of(evidence, sample.points, sample.failure_weights, of_failures=True)
+        columns = sample.points, sample.weights, sample.mean, sample.std, sample.surrogate
+        return UpdatedSample(*columns, updated=self._updated, doubts=tuple(doubts))
+
+
+def sampler_for(
+    evidence: object, inputs: Inputs, rng: Generator, tuning: Tuning = TUNING
+) -> FailureSampler:
+    """`evidence` is the model's or the posterior's, and may be None."""
+    return (UpdatedSampler if evidence else FailureSampler)(inputs, rng, tuning)
+
+
+def _balanced(posterior: Posterior, points: Array) -> Posterior:
+    """With components of like size, so that chains also near a mode in small units."""
+    sizes = np.array([np.median(np.abs(model.level(points))) or 1.0 for model in posterior.models])
+    return replace(posterior, combine=lambda columns: posterior.combine(columns / sizes))
