@@ -60,7 +60,7 @@ class _WithoutPhysicalSpace:
 
     def __init__(self, model: Evaluator) -> None:
         self._evaluator = model
-        self.inputs = Inputs({"u": Normal(0.0, 1.0)}, {"u": model.dimension})
+        self.inputs = self.space = Inputs({"u": Normal(0.0, 1.0)}, {"u": model.dimension})
 
     def __call__(self, points: Array) -> Array:
         return self._evaluator(points)
