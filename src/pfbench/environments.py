@@ -114,7 +114,10 @@ class Environment:
 
     def _named_packages(self) -> list[str]:
         if self.file.suffix not in (".yaml", ".yml") or not self.file.is_file():
-            raise InputError(f"conda: {self.file} is no YAML file. Give an environment's file.")
+            raise InputError(
+                f"conda: {self.file} is no YAML file. "
+                "Give the path of an environment's file, which ends in .yaml or .yml."
+            )
         content = read_yaml(self.file)
         if not (isinstance(content, dict) and isinstance(content.get("dependencies"), list)):
             raise InputError(

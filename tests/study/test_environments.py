@@ -12,7 +12,7 @@ import pytest
 import pfbench
 from pfbench.environments import Environment
 from pfbench.method import load_method
-from pfbench.study.deployment import needs_only_pfbench
+from pfbench.study.deployment import build_environments, needs_only_pfbench
 from pfbench.study.interpreter import job_command
 from pfbench.study.loading import load_study
 from pfbench.study.planning import make_plan
@@ -83,10 +83,13 @@ def test_a_command_runs_in_its_environment_which_is_built_once(conda, tmp_path, 
         pfbench.run(entry, "rp22")
 
 
-def test_a_build_that_fails_says_why_and_does_not_count_as_built(conda, tmp_path):
-    (file := tmp_path / "env.yaml").write_text("dependencies: [missing]")
-    with pytest.raises(pfbench.PfbenchError, match=r"(?s)not be built.*PackagesNotFoundError"):
-        Environment(file).build()
+def test_a_build_that_fails_ends_the_study_and_does_not_count_as_built(conda, tmp_path, capsys):
+    (tmp_path / "env.yaml").write_text("dependencies: [missing]")
+    data = {"problems": ["rp22"], "methods": [{"command": ["contestant"], "conda": "env.yaml"}]}
+    plan = make_plan(load_study(tmp_path / "s.yaml", data=data), Store(tmp_path), 1, "")
+    with pytest.raises(SystemExit, match="2"):
+        build_environments(plan, None)
+    assert "PackagesNotFoundError: missing" in capsys.readouterr().err
     assert not list((tmp_path / "envs").glob("*.built"))
 
 
@@ -101,13 +104,15 @@ def test_a_file_that_is_no_environment_is_refused(tmp_path, name, text, remedy):
 
 
 @pytest.mark.parametrize("name", OUTSIDE)
-def test_without_conda_an_outside_code_says_what_to_install(no_conda, tmp_path, name):
+def test_without_conda_an_outside_code_says_what_to_install(no_conda, tmp_path, capsys, name):
     with pytest.raises(pfbench.InputError, match=rf"{name}\.yaml.*Install Miniforge"):
         pfbench.run(name, "rp22")
     with pytest.raises(pfbench.InputError, match="Install Miniforge"):
         load_study(tmp_path / "s.yaml", data={"problems": ["rp22"], "methods": [name]})
     study = load_study(tmp_path / "s.yaml", data={"problems": ["rp22"], "baselines": [name]})
-    (task,) = make_plan(study, Store(tmp_path), 1, "").tasks.values()
+    build_environments(plan := make_plan(study, Store(tmp_path), 1, ""), None)
+    assert "the runs that no archive has will be errors" in capsys.readouterr().err
+    (task,) = plan.tasks.values()
     decisive = [load_method(name).environment.file.name, "client.py"]
     assert all(any(source.endswith(file) for source in task.sources) for file in decisive)
 
