@@ -24,7 +24,7 @@ from pfbench.parts import (
 from pfbench.result import Estimate
 from pfbench.surrogates.fitting import rough_rival
 
-REVISION = 4
+REVISION = 5
 SEARCH_STARTS = 20  # about two of them lie beyond any further plane as near as the first
 MIN_DESIGN = 10  # the usual least size of an initial design
 
@@ -58,7 +58,7 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
         loop = Loop(learner, sample, rng, guard=guard, compares=False)
         learned, found = loop.learn(), loop.estimate(settings.target_cov)
         if found.status == "converged" or not learned or len(points) >= settings.max_candidates:
-            details = {"centres": centres, "n_candidates": len(points)}
+            details = {**found.details, "centres": centres, "n_candidates": len(points)}
             return replace(
                 found, message=f"{found.message} {searched.note}".strip(), details=details
             )

@@ -8,7 +8,7 @@ from pfbench.papers.echard2011 import PoolSettings, learn_on_growing_pool, pool_
 from pfbench.parts import MonteCarloPool
 from pfbench.result import Estimate
 
-REVISION = 4
+REVISION = 5
 
 
 class Settings(PoolSettings):

@@ -10,7 +10,7 @@ from pfbench.papers.echard2011 import PoolSettings, pool_loop
 from pfbench.parts import MonteCarloPool, SubsetCandidates
 from pfbench.result import Estimate
 
-REVISION = 4
+REVISION = 5
 
 
 class Settings(PoolSettings):

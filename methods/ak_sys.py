@@ -21,7 +21,7 @@ from pfbench.parts import (
 from pfbench.result import Estimate
 from pfbench.surrogates.fitting import rough_rival
 
-REVISION = 4
+REVISION = 5
 
 
 class Settings(MethodSettings):

@@ -11,12 +11,14 @@ from pfbench.arrays import Array, LimitState
 from pfbench.estimators.mixture import Mixture
 from pfbench.estimators.subset import subset_simulation
 from pfbench.evaluation.evaluator import Evaluator
+from pfbench.inputs.joint import Inputs
 from pfbench.learning.batches import believer_batch, kmeans_batch
 from pfbench.learning.candidates import DrawnCandidates
 from pfbench.learning.learning_settings import OWN_LEARNING, LearningSettings
 from pfbench.learning.stopping import StoppingName
 from pfbench.own_parts import OwnPart, chosen_part
 from pfbench.parts import (
+    AveragingFitter,
     Candidates,
     Design,
     Fitter,
@@ -35,14 +37,15 @@ from pfbench.surrogates.bootstrap import Regressor, bootstrap_chaos
 from pfbench.surrogates.chaos import PCKrigingFitter
 from pfbench.surrogates.fitting import rough_rival
 
-REVISION = 4
+REVISION = 5
 DEFAULT_REGRESSOR = "GaussianProcessRegressor"
 PILOT_SAMPLES = 2_000  # a level; leaves the mixture some hundred failures to be fitted to
 BATCH_RULES = {"kmeans": kmeans_batch, "believer": believer_batch}
 
 # Each part is a name, or the user's own callable with these parameters.
 SurrogatePart = Annotated[
-    Literal["pc_kriging", "kriging", "bootstrap_pce", "sklearn"], OwnPart("points, responses")
+    Literal["pc_kriging", "kriging", "average", "bootstrap_pce", "sklearn"],
+    OwnPart("points, responses"),
 ]
 EstimatorPart = Annotated[Literal["ss", "is", "mcs"], OwnPart("limit_state, size, dimension, rng")]
 LearningPart = Annotated[Literal["u", "eff", "fbr", "h", "reif"], OWN_LEARNING]
@@ -52,7 +55,8 @@ StoppingPart = Annotated[StoppingName, OwnPart("history")]
 
 class Settings(LearningSettings):
     surrogate: SurrogatePart = Field(
-        "pc_kriging", description="The surrogate; sklearn is the class that `regressor` names"
+        "pc_kriging",
+        description="The surrogate; average is auto's, and sklearn the class in `regressor`",
     )
     max_degree: int = Field(3, ge=1, le=20, description="Highest degree of a polynomial basis")
     regressor: str = Field(DEFAULT_REGRESSOR, description="A scikit-learn regressor's class name")
@@ -90,7 +94,7 @@ class Settings(LearningSettings):
         has_replicates = self.surrogate in ("bootstrap_pce", "sklearn")
         if self.learning == "fbr" and not has_replicates:
             raise ValueError("fbr needs replicates. Set surrogate to bootstrap_pce or sklearn.")
-        if self.batch == "believer" and has_replicates:
+        if self.batch == "believer" and (has_replicates or self.surrogate == "average"):
             raise ValueError("the believer needs Kriging. Set batch to kmeans.")
         if not self.stopping:
             raise ValueError("stopping is empty. Name at least one rule.")
@@ -106,7 +110,9 @@ class Settings(LearningSettings):
     def rules(self) -> list[Any]:
         return self.stopping if isinstance(self.stopping, list) else [self.stopping]
 
-    def fitter(self, rng: Generator) -> Fitter:
+    def fitter(self, inputs: Inputs, rng: Generator) -> Fitter:
+        if self.surrogate == "average":
+            return AveragingFitter(inputs, rng)
         if self.surrogate == "sklearn":
             regressor = Regressor(self.regressor, self.regressor_settings)
             return partial(regressor.bootstrap, count=self.n_bootstrap, rng=rng)
@@ -129,7 +135,7 @@ class Settings(LearningSettings):
 
 def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
     # 1. Evaluate an initial design.
-    learner = Learner(Design(model), settings.fitter(rng))
+    learner = Learner(Design(model), settings.fitter(model.inputs, rng))
     size = settings.n_initial or max(10, 2 * model.dimension)
     initial = spread_design if settings.guard else latin_hypercube
     learner.design.start(initial(size, model.inputs, rng))

@@ -14,7 +14,6 @@ from pfbench.evaluation.evaluator import Evaluator
 from pfbench.learning.candidates import FixedCandidates, SubsetCandidates
 from pfbench.learning.design import Design, Learner, spread_design
 from pfbench.learning.loop import Loop, last_stage
-from pfbench.learning.prediction import final_estimate
 from pfbench.learning.stopping import Iteration
 from pfbench.method import MethodSettings
 from pfbench.papers.bect2017 import (
@@ -28,7 +27,7 @@ from pfbench.result import Estimate
 from pfbench.surrogates.fitting import KrigingFitter
 from pfbench.surrogates.kernels import KernelName
 
-REVISION = 3
+REVISION = 4
 # As in the authors' code: the misclassified share at which a stage ends, which for the last is a
 # multiple of the particles' CoV.
 STAGE_SHARE, LAST_SHARE = 0.05, 0.2
@@ -75,7 +74,7 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
         pf = min(1.0, mass_below(loop.sample, 0.0))
         sampled = Estimate(pf, "converged", math.sqrt(squared_cov))
         unseen = Estimate(0.0, "no_failure_found")
-        found = final_estimate(unseen if threshold else sampled, loop.sample, learned)
+        found = loop.estimate(sampled=unseen if threshold else sampled, cut_short=not learned)
     return replace(found, details={**found.details, "thresholds": thresholds})
 
 

@@ -19,6 +19,7 @@ from pfbench.estimators.subset import (
     next_threshold,
 )
 from pfbench.evaluation.evaluator import Evaluator
+from pfbench.learning.ending import at_limit
 from pfbench.learning.functions import U
 from pfbench.papers.zhang2022 import (
     DomainWatch,
@@ -31,7 +32,7 @@ from pfbench.papers.zhang2022 import (
 from pfbench.parts import Design, Iteration, Learner, Loop, latin_hypercube, spread_design
 from pfbench.result import Estimate
 
-REVISION = 4
+REVISION = 5
 
 
 class Settings(LevelSettings):
@@ -66,8 +67,8 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
 
     found = conclude(run, last, learned, settings, rng)
     if not precise and found.status == "converged":
-        message = f"{size} samples a level are too few for the target CoV."
-        return replace(found, status="budget", message=message)
+        message = f"{size} samples a level are too few for the target CoV. Raise max_samples."
+        return at_limit(found, "pool", message)
     return found
 
 

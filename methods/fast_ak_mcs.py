@@ -27,7 +27,7 @@ from pfbench.parts import (
 )
 from pfbench.result import Estimate
 
-REVISION = 4
+REVISION = 5
 MIN_POOL = 1_000  # however likely failure is, so that a batch has points to choose from
 # Longer than usual, since it also has to show where the other trends are unsure.
 SHORTLIST_LENGTH = 3_000

@@ -36,7 +36,7 @@ from pfbench.result import Estimate
 from pfbench.surrogates.fitting import rough_rival
 from pfbench.surrogates.trends import TRENDS, TrendName
 
-REVISION = 4
+REVISION = 5
 EPSILON_SHARE = 0.1  # of the depth of failure; the paper's own values are 0.05 to 0.3 of it
 MIN_CLUSTER_RADIUS = 0.3  # keeps a chain's close points from being a cluster of their own
 GUARD_TOLERANCE = 0.05  # of Pf, between its bounds, as in ak_ss

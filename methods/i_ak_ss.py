@@ -28,7 +28,7 @@ from pfbench.papers.zhang2022 import (
 from pfbench.parts import Design, Iteration, Learner, LearningFunction, Loop, spread_design
 from pfbench.result import Estimate
 
-REVISION = 4
+REVISION = 5
 # Of an intermediate threshold. Without it, a plateau at the threshold would never be classified.
 RESOLUTION = 2e-3
 

@@ -17,9 +17,10 @@ from pfbench.learning.batches import kmeans_centres, nearest
 from pfbench.learning.calibration import ErrorTest, Widened
 from pfbench.learning.candidates import SubsetCandidates
 from pfbench.learning.design import Design, Learner, spread_design
+from pfbench.learning.ending import at_limit, response_bounds
 from pfbench.learning.exploration import Guard
 from pfbench.learning.loop import Loop
-from pfbench.learning.prediction import WeightedSample, response_bounds
+from pfbench.learning.prediction import WeightedSample
 from pfbench.learning.stopping import Iteration
 from pfbench.method import MethodSettings
 from pfbench.papers.dubourg2013 import (
@@ -28,13 +29,13 @@ from pfbench.papers.dubourg2013 import (
     leave_one_out_correction,
     margin_weights,
 )
-from pfbench.result import Estimate, Status
+from pfbench.result import Estimate
 from pfbench.surrogates.fitting import KrigingFitter
 from pfbench.surrogates.kriging import Kriging
 from pfbench.surrogates.protocols import Surrogate
 from pfbench.surrogates.rotated import RotatingFitter
 
-REVISION = 3
+REVISION = 4
 LEAST_DESIGN, CORRECTION_RANGE = 30, (0.1, 10.0)  # the published rule for ending the refinement
 # With the standard deviation as fitted, 1_F / p has no finite variance even if the fit is right.
 INFLATION = 1.5
@@ -118,10 +119,14 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
     details |= {"correction": count.total / max(1, count.size), "n_correction": count.size}
     pf = min(1.0, first.pf * details["correction"])
     interval = binomial_interval(count.size, count.size) if pf == 1 else None
-    status: Status = "converged" if cov <= settings.target_cov else "budget"
-    message = "" if wider is None else "The surrogate errs by far more than its standard deviation."
     bounds = partial(response_bounds, guide)
-    return Estimate(pf, status, cov, interval, message, details, guide.mean, bounds)
+    found = Estimate(pf, "converged", cov, interval, "", details, guide.mean, bounds)
+    if cov <= settings.target_cov:
+        return found
+    if model.remaining:
+        return at_limit(found, "pool", "The correction used up its pool. Raise target_cov.")
+    errs = "" if wider is None else " The surrogate errs by far more than its standard deviation."
+    return at_limit(found, "calls", f"max_calls was reached during the correction.{errs}")
 
 
 def correct(

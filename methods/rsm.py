@@ -18,6 +18,7 @@ from pfbench.evaluation.observations import Observations
 from pfbench.inputs.joint import Inputs
 from pfbench.learning.design import Design, failure_seen, spread_design
 from pfbench.learning.driver import Driver, Proposal
+from pfbench.learning.ending import at_limit
 from pfbench.method import MethodSettings
 from pfbench.problems.system import System
 from pfbench.result import Z_95, Estimate, reliability_index
@@ -168,7 +169,7 @@ class Stages:
             run.pf, "budget", math.nan, (0.0, 1.0), MISFIT, details, self._surface.mean
         )
         if not (self._passed or self._design.model.remaining):
-            return replace(found, message=UNTESTED, details=details | {"limit": "calls"})
+            return at_limit(found, "calls", UNTESTED)
         if not run.pf and failure_seen(self._design):
             raise Declined("Some calls failed where the polynomial predicts no failure. Use auto.")
         if not run.pf:

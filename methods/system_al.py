@@ -25,7 +25,7 @@ from pfbench.result import Estimate
 from pfbench.surrogates.chaos import PCKrigingFitter
 from pfbench.surrogates.fitting import rough_rival
 
-REVISION = 4
+REVISION = 5
 GUARD_TOLERANCE = 0.05  # of Pf, between its bounds, as in ak_ss
 
 
@@ -88,4 +88,4 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
     # is in the overkill set-up.
     last = last_stage(learner, tail, rng, learned=learned, guard=guard, tolerance=GUARD_TOLERANCE)
     found = last.estimate(settings.target_cov)
-    return replace(found, details={"added_per_component": learner.n_added})
+    return replace(found, details={**found.details, "added_per_component": learner.n_added})

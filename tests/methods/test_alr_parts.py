@@ -130,3 +130,15 @@ def test_parts_that_do_not_fit_are_refused_before_any_call(parts, complaint):
 
     with pytest.raises(pfbench.InputError, match=complaint):
         run("alr", model, **{"surrogate": "sklearn"} | parts)
+
+
+def test_autos_surrogate_learns_a_product_in_fewer_calls_than_kriging():
+    lognormal = {"distribution": "lognormal", "mean": 1, "std": 0.5}
+    product = {"variables": {"x": lognormal | {"size": 4}}, "limit_state": "7 - prod(x)"}
+    variance = 4 * np.log(1.25)
+    exact = stats.norm.sf(np.log(7), -variance / 2, np.sqrt(variance))
+    for seed in range(2):
+        averaged = run("alr", product, seed, surrogate="average")
+        assert_right(averaged, exact)
+        kriging = run("alr", product, seed, surrogate="kriging", max_calls=averaged.n_calls)
+        assert kriging.status == "budget"

@@ -76,7 +76,9 @@ def learned_on_ripples(height):
 
 def test_a_surrogate_whose_real_errors_matter_does_not_converge_and_says_why():
     found = learned_on_ripples(0.4)
-    assert (found.status, found.interval) == ("budget", (0, 1))
+    exact = quad(lambda t: norm.sf(3 + 0.4 * np.sin(t)), -np.pi, np.pi)[0] / (2 * np.pi)
+    assert found.status == "budget" and not found.may_meet
+    assert found.interval[0] < exact < found.interval[1] and np.ptp(found.interval) > 3 * found.pf
     assert "times its standard deviation" in found.message
 
 

@@ -8,6 +8,8 @@ after which all its numbers differ. So a run is stored only as far as it is the 
 above rounding and without NumPy's vector instructions, and is compared with a tolerance. Rounding
 may still turn an odd run, whereas a change of the method turns most, so a difference counts only if
 a second seed shows one too.
+
+One probe stores the points that a surrogate chose, since its Pf hardly depends on them.
 """
 
 import json
@@ -15,7 +17,8 @@ import math
 import multiprocessing
 import os
 import sys
-from itertools import takewhile
+from dataclasses import replace
+from itertools import takewhile, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -41,23 +44,50 @@ PROBES = {
         "components": {"a": "(1.7 - x) * jitter", "b": "(2 - y + 0.1 * x**2) * jitter"},
         "system": "series",
     },
+    "choices": {"limit_state": "(1.7 - x + 0.2 * sin(2 * y)) * jitter"},
 }
 VARIABLES = {
     "x": {"distribution": "lognormal", "mean": 1, "std": 0.25},
     "y": {"distribution": "normal", "mean": 0, "std": 1},
 }
+MOST_CHOICES = 3
 MOST_SURROGATE_CALLS = 60  # which bounds the test's time if a method stops converging
 
 
 def steps_of(method, probe, seed, noise=0.0):
     """The calls and the estimate at each iteration, and last the outcome."""
     problem = {"variables": VARIABLES, "define": {"jitter": f"1 + {noise} * sin(1000 * (x + y))"}}
+    if probe == "choices":
+        return rounded(choices_of(method, problem | PROBES[probe], seed))
     learns = defaults_of(method)["max_calls"] <= pfbench.MethodSettings().max_calls
     budget = {"max_calls": MOST_SURROGATE_CALLS} if learns else {}
     result = pfbench.run(method, problem | PROBES[probe], seed, **budget)
     steps = [[row["n_calls"], row["pf"]] for row in result.trace_rows]
     steps.append([result.n_calls, result.pf, *result.interval, result.status == "converged"])
+    return rounded(steps)
+
+
+def rounded(steps):
     return [[None if math.isnan(v) else float(f"{v:.7g}") for v in step] for step in steps]
+
+
+def choices_of(method, problem, seed):
+    """The number and the coordinates of the first calls that a surrogate chose; or none."""
+    chosen = []
+
+    def until_enough(model, settings, rng):
+        def listener(_):
+            calls = np.flatnonzero(np.isfinite(model.predictions))[:MOST_CHOICES]
+            chosen[:] = [[call, *model.design_columns()["u"][call]] for call in calls]
+            if len(chosen) == MOST_CHOICES:
+                raise pfbench.BudgetExhausted
+
+        model._on_iteration = listener
+        return method.estimate(model, settings, rng)
+
+    watched = replace(method, estimate=until_enough)
+    pfbench.run(watched, problem, seed, max_calls=MOST_SURROGATE_CALLS)
+    return chosen
 
 
 def agree(step, other, tolerance):
@@ -87,13 +117,12 @@ def what_moved(method, stored):
             return f"the default of {key} was {stored['defaults'][key]}, and is {value}"
     for probe, runs in stored["probes"].items():
         for seed, expected in zip(SEEDS, runs, strict=True):
-            pairs = zip(expected, steps_of(method, probe, seed), strict=False)
+            steps = steps_of(method, probe, seed) if expected else []
+            pairs = zip_longest(expected, steps[: len(expected)], fillvalue=[None])
             if not (moved := [pair for pair in pairs if not agree(*pair, TOLERANCE)]):
                 break
         else:
-            return "on the probe '{}', the calls and Pf were {}, and are {}".format(
-                probe, *moved[0]
-            )
+            return "on the probe '{}', a step was {}, and is {}".format(probe, *moved[0])
     return None
 
 
@@ -107,6 +136,21 @@ def test_numbers_move_only_with_a_new_revision(name):
     assert any(map(all, stored["probes"].values())), (
         f"No step of {name} is stable: add a probe that is."
     )
+    assert stored["probes"].keys() == PROBES.keys(), f"{name} lacks a probe. Run: {refresh}"
+    if not any(stored["probes"]["choices"]):
+        assert not steps_of(method, "choices", SEEDS[0]), f"No choice of {name} is stable."
+
+
+@pytest.mark.parametrize("name", ["ak_mcs", "alr"])
+def test_another_choice_of_the_next_point_is_noticed(name):
+    def by_eff(model, settings, rng):
+        return method.estimate(model, settings.model_copy(update={"learning": "eff"}), rng)
+
+    method = load_method(METHODS[name])
+    runs = [steps_of(method, "choices", seed) for seed in SEEDS]
+    stored = {"defaults": {}, "probes": {"choices": runs}}
+    assert not what_moved(method, stored)
+    assert "choices" in what_moved(replace(method, estimate=by_eff), stored)
 
 
 def test_a_change_of_one_per_cent_is_noticed_and_rounding_is_not():
@@ -127,9 +171,10 @@ def refresh(force, other_processor):
         method = load_method(path)
         entries[name] = stored = before.get(name, {})
         if stored.get("revision") == method.revision:
-            if not (moved := what_moved(method, stored)):
+            moved = what_moved(method, stored)
+            if not moved and stored["probes"].keys() == PROBES.keys():
                 continue
-            if not force:
+            if moved and not force:
                 refused.append(f"{name}: {moved}. Raise its REVISION.")
                 continue
         probes = {
@@ -140,8 +185,8 @@ def refresh(force, other_processor):
             "defaults": defaults_of(method),
             "probes": probes,
         }
-        whole = [bool(run) and len(run[-1]) > 2 for runs in probes.values() for run in runs]
-        print(f"{name}: revision {method.revision}; {sum(whole)} of {len(whole)} runs are stable")
+        counts = {probe: list(map(len, runs)) for probe, runs in probes.items()}
+        print(f"{name}: revision {method.revision}; stable steps: {counts}")
     lines = (f"{json.dumps(name)}: {json.dumps(entry)}" for name, entry in entries.items())
     STORED.write_text("{\n" + ",\n".join(lines) + "\n}\n")
     return "\n".join(refused) or 0

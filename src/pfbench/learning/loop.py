@@ -7,9 +7,9 @@ from numpy.random import Generator
 
 from pfbench.learning.candidates import Candidates, Shortlist, SubsetCandidates
 from pfbench.learning.driver import Driver
+from pfbench.learning.ending import final_estimate, with_provisional_interval
 from pfbench.learning.enrichment import Enrichment, bounds_row
 from pfbench.learning.exploration import Guard
-from pfbench.learning.prediction import final_estimate
 from pfbench.learning.stopping import stopping_rule
 from pfbench.learning.systems import AnyLearner
 from pfbench.result import Estimate
@@ -82,6 +82,8 @@ class Loop(Enrichment):
             found = self.guard.sharpened(found)
         if self.guard:
             found = self.guard.with_real_errors(found)
+        if not self.learned:
+            found = with_provisional_interval(found, self.learner, self.rng)
         rows = self.learner.model.trace_rows  # A custom `record` may have added none.
         if not rows or not math.isclose(found.pf, rows[-1]["pf"]):
             self.learner.model.record(found.pf)

@@ -79,9 +79,10 @@ class MonteCarloPool:
         return next_size(round(pf * self.size), self.size, target_cov)
 
     def estimate(self, sample: WeightedSample) -> Estimate:
-        details = {"n_candidates": self.size}
+        details: dict[str, int | str] = {"n_candidates": self.size}
         if not (n_failed := round(sample.pf * self.size)):
             message = f"None of {self.size} candidates fails."
+            details["limit"] = "pool"
             return Estimate(0.0, "no_failure_found", math.nan, None, message, details)
         pf, interval = n_failed / self.size, binomial_interval(n_failed, self.size)
         return Estimate(pf, "converged", self.cov(pf), interval, details=details)

@@ -1,8 +1,7 @@
 """A surrogate's predictions on a weighted sample, the bounds of Pf, and the final estimate."""
 
-import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy.special import ndtr
 
 from pfbench.arrays import Array
 from pfbench.estimators.mixture import resample
-from pfbench.result import Z_95, Estimate, lognormal_interval
+from pfbench.result import Z_95
 from pfbench.surrogates.protocols import Surrogate, tracked
 
 
@@ -107,36 +106,3 @@ class WeightedSample:
 def _probability(total: float) -> float:
     """Rounding in the sums must take neither certain failure off 1 nor impossible failure off 0."""
     return min(1.0, float(f"{total:.12g}")) if total > 1e-18 else 0.0
-
-
-def response_bounds(surrogate: Surrogate, points: Array) -> tuple[Array, Array]:
-    mean, std = surrogate.predict(points)
-    return mean - Z_95 * std, mean + Z_95 * std
-
-
-def final_estimate(
-    sampled: Estimate, sample: WeightedSample, learned: bool, target_cov: float = math.inf
-) -> Estimate:
-    """The estimate `sampled` on a surrogate's mean, with the surrogate's own error added.
-
-    Each end of the sampling interval is multiplied by the ratio of that bound to Pf in `sample`.
-    The interval is [0, 1] if the stopping rule was not met (`learned`) or no failure is predicted,
-    since the bounds of such a surrogate have not been tested.
-    """
-    bounds = partial(response_bounds, sample.surrogate)
-    found = replace(sampled, surrogate=sample.surrogate.mean, bounds=bounds, interval=(0.0, 1.0))
-    if not learned:
-        message = "max_calls was reached before the stopping rule held."
-        return replace(found, status="budget", message=message)
-    if not sampled.pf:
-        return replace(found, message=sampled.message or "The surrogate predicts no failure.")
-    low, high = sampled.interval or lognormal_interval(sampled.pf, sampled.cov)
-    surely, possibly = sample.bounds
-    if sample.pf:
-        found = replace(
-            found, interval=(low * surely / sample.pf, min(1.0, high * possibly / sample.pf))
-        )
-    if sampled.cov > target_cov:
-        message = "The sample on the surrogate is too small for the target CoV."
-        return replace(found, status="budget", message=message)
-    return found

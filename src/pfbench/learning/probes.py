@@ -6,6 +6,7 @@ Evaluations rule out those that would have been the lowest branch there, and a p
 would rule out the most that remain. A mode behind a jump or a sharp kink shows only beyond that.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,6 @@ from scipy.special import chdtri, ndtri
 
 from pfbench.arrays import Array, LimitState
 from pfbench.evaluation.observations import Observations
-from pfbench.learning.design import Design
 
 RAREST_PF = 1e-9  # a mode that is rarer still matters to no structural code
 _MODES = 600  # so many resolve the least share that a probe must rule out, 1 %
@@ -24,6 +24,7 @@ _OVERSHOOT = 1.25  # no coordinate of a probe exceeds the planes' distance by mo
 _MAX_COORDINATE = 7.5  # Phi(7.5) is among the last values below 1, which inverse CDFs need
 _BEYOND_PROBES = 1e-3  # of Pf: the probability of all that lies farther out than a corner may
 _NEAREST_STEP = 0.6  # of the planes' distance; the initial design would have met a nearer step
+_Signs = Callable[[Array, Array], Array]
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class ModeProber:
 
         Where only modes with a probability of at least `least` matter, the same probes see more.
         """
-        answered, directions = observations.answered, self._directions
+        directions = self._directions
         evaluated = self._offered[~observations.are_new(self._offered)]
         if len(evaluated) >= effort.max_probes:
             return directions[:0]
@@ -76,22 +77,8 @@ class ModeProber:
             radius = np.sqrt(chdtri(dimension, _BEYOND_PROBES * max(pf, RAREST_PF)))
             corners = np.sign(directions) / np.sqrt(np.count_nonzero(directions, 1))[:, None]
             candidates = np.vstack([candidates, (radius * corners).clip(-reach, reach)])
-        heights = self._steepness * abs(float(surrogate(np.zeros_like(candidates[:1]))[0]))
-        slopes = directions.T * heights / distance
-
-        is_step = np.arange(_MODES) < effort.steps * _MODES
-        steps = distance * np.interp(self._steepness, (1, _MAX_STEEPNESS), (1, _NEAREST_STEP))
-
-        def would_show(points: Array, responses: Array) -> Array:
-            """Whether each mode (a column) is the lowest branch at each point (a row)."""
-            lowest = heights - points @ slopes < responses[:, None]
-            return np.where(is_step, points @ directions.T > steps, lowest)
-
-        possible = surrogate(distance * directions) > 0
-        possible &= ~would_show(answered.points, answered.responses).any(axis=0)
-        if len(left_out := observations.skipped):
-            # Another probe for the same modes would fail in the same way.
-            possible &= ~would_show(left_out, surrogate(left_out)).any(axis=0)
+        would_show = self._signs_of_modes(surrogate, distance, effort.steps)
+        possible = self._possible(observations, surrogate, distance, would_show)
         shown = would_show(candidates, surrogate(candidates))
         shown[~observations.are_new(candidates)] = False
         picks: list[int] = []
@@ -105,14 +92,37 @@ class ModeProber:
         self._offered = np.vstack([evaluated, candidates[picks]])
         return candidates[picks]
 
+    def open_share(
+        self, observations: Observations, surrogate: LimitState, distance: float
+    ) -> float:
+        """The share of the modes at this distance from the origin that no call has ruled out."""
+        would_show = self._signs_of_modes(surrogate, distance, step_share=0.0)
+        return float(self._possible(observations, surrogate, distance, would_show).mean())
 
-class Prober(ModeProber):
-    def __init__(self, design: Design, rng: Generator) -> None:
-        super().__init__(design.model.dimension, rng)
-        self._design = design
+    def _signs_of_modes(self, surrogate: LimitState, distance: float, step_share: float) -> _Signs:
+        directions = self._directions
+        heights = self._steepness * abs(float(surrogate(np.zeros_like(directions[:1]))[0]))
+        slopes = directions.T * heights / distance
+        is_step = np.arange(_MODES) < step_share * _MODES
+        steps = distance * np.interp(self._steepness, (1, _MAX_STEEPNESS), (1, _NEAREST_STEP))
 
-    def probes(self, *arguments):  # type: ignore
-        return super().probes(self._design.observations, *arguments)
+        def would_show(points: Array, responses: Array) -> Array:
+            """Whether each mode (a column) is the lowest branch at each point (a row)."""
+            lowest = heights - points @ slopes < responses[:, None]
+            return np.where(is_step, points @ directions.T > steps, lowest)
+
+        return would_show
+
+    def _possible(
+        self, observations: Observations, surrogate: LimitState, distance: float, would_show: _Signs
+    ) -> Array:
+        answered = observations.answered
+        possible = surrogate(distance * self._directions) > 0
+        possible &= ~would_show(answered.points, answered.responses).any(axis=0)
+        if len(left_out := observations.skipped):
+            # Another probe for the same modes would fail in the same way.
+            possible &= ~would_show(left_out, surrogate(left_out)).any(axis=0)
+        return possible
 
 
 def weakest_point(surrogate: LimitState, dimension: int, radius: float, rng: Generator) -> Array:

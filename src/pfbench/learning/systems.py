@@ -1,7 +1,7 @@
 """A design and a surrogate for each component of a system."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -128,3 +128,15 @@ class SystemLearner:
 
 
 AnyLearner: TypeAlias = Learner | SystemLearner
+
+
+def overconfidence(learner: AnyLearner) -> float:
+    """The largest ratio of a component's latest errors to its standard deviations."""
+    return max(part.calibration.overconfidence for part in learner.parts)
+
+
+def widened_surrogate(learner: AnyLearner) -> Surrogate:
+    """Its surrogate, with standard deviations no smaller than its latest errors show."""
+    own = learner.surrogate
+    models = tuple(part.calibration.widened(part.surrogate) for part in learner.parts)
+    return replace(own, models=models) if isinstance(own, SystemSurrogate) else models[0]
