@@ -9,8 +9,8 @@ from pydantic import Field
 from pfbench.arrays import Array, LimitState
 from pfbench.errors import BudgetExhausted
 from pfbench.estimators.design_point import SearchSettings, Watched
-from pfbench.estimators.importance import find_centres
-from pfbench.estimators.mixture import Mixture
+from pfbench.estimators.importance import search_centres
+from pfbench.estimators.mixture import TYPICAL_BETA, Mixture
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.parts import (
     Design,
@@ -21,7 +21,7 @@ from pfbench.parts import (
     Loop,
     spread_design,
 )
-from pfbench.result import Estimate
+from pfbench.result import DesignPoint, Estimate
 from pfbench.surrogates.fitting import rough_rival
 
 REVISION = 5
@@ -42,7 +42,9 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
     # 1. Find the design points. Every call of the search joins the design.
     design, n_starts = Design(model), SEARCH_STARTS if settings.guard else 0
     searched = Watched(through(design))
-    centres = find_centres(searched, model.dimension, settings, n_starts, rng, model.record)
+    centres = search_centres(
+        searched, model.dimension, settings, n_starts, rng, model.record, [TYPICAL_BETA]
+    ).points
     # A short search leaves too little to fit, and failed ones leave most of the space unseen.
     if len(design) < MIN_DESIGN or (settings.guard and not len(centres)):
         design.start(spread_design(MIN_DESIGN + len(design), model.inputs, rng))
@@ -60,7 +62,10 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
         if found.status == "converged" or not learned or len(points) >= settings.max_candidates:
             details = {**found.details, "centres": centres, "n_candidates": len(points)}
             return replace(
-                found, message=f"{found.message} {searched.note}".strip(), details=details
+                found,
+                message=f"{found.message} {searched.note}".strip(),
+                details=details,
+                design_points=DesignPoint.through(centres, found.pf),
             )
         # 4. The sample is too small for the target CoV: double it, and learn on.
         more = density.draw(min(len(points), settings.max_candidates - len(points)), rng)

@@ -3,13 +3,10 @@
 from functools import partial
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from numpy.random import Generator
 from pydantic import Field, model_validator
 
-from pfbench.arrays import Array, LimitState
-from pfbench.estimators.mixture import Mixture
-from pfbench.estimators.subset import subset_simulation
+from pfbench.estimators.region_sampler import importance_sample
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.inputs.joint import Inputs
 from pfbench.learning.batches import believer_batch, kmeans_batch
@@ -39,7 +36,6 @@ from pfbench.surrogates.fitting import rough_rival
 
 REVISION = 5
 DEFAULT_REGRESSOR = "GaussianProcessRegressor"
-PILOT_SAMPLES = 2_000  # a level; leaves the mixture some hundred failures to be fitted to
 BATCH_RULES = {"kmeans": kmeans_batch, "believer": believer_batch}
 
 # Each part is a name, or the user's own callable with these parameters.
@@ -159,17 +155,3 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
 
     # 3. The final estimate, on the surrogate's mean.
     return loop.estimate(settings.target_cov)
-
-
-def importance_sample(
-    limit_state: LimitState, size: int, dimension: int, rng: Generator, p0: float
-) -> tuple[Array, Array]:
-    """From a mixture that covers the failure regions which a pilot subset simulation finds.
-
-    A density about one design point would miss the other regions.
-    """
-    pilot = subset_simulation(limit_state, dimension, rng, n_samples=PILOT_SAMPLES, p0=p0)
-    last = pilot.levels[-1]
-    seeds = last.points[last.values <= max(0.0, np.quantile(last.values, p0))]
-    points, weights = Mixture.fitted(seeds, np.ones(len(seeds)), rng).draw(size, rng)
-    return points, weights / size

@@ -11,7 +11,7 @@ from pydantic import Field
 from pfbench.arrays import Array
 from pfbench.estimators.binomial import binomial_interval
 from pfbench.estimators.importance import WeightedCount
-from pfbench.estimators.mixture import resample
+from pfbench.estimators.weighted import WeightedSample, resample
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.learning.batches import kmeans_centres, nearest
 from pfbench.learning.calibration import ErrorTest, Widened
@@ -20,7 +20,6 @@ from pfbench.learning.design import Design, Learner, spread_design
 from pfbench.learning.ending import at_limit, response_bounds
 from pfbench.learning.exploration import Guard
 from pfbench.learning.loop import Loop
-from pfbench.learning.prediction import WeightedSample
 from pfbench.learning.stopping import Iteration
 from pfbench.method import MethodSettings
 from pfbench.papers.dubourg2013 import (

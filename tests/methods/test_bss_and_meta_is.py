@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 import pfbench
 from pfbench.estimators.chains import AdaptiveConditional
-from pfbench.learning.prediction import WeightedSample
+from pfbench.estimators.weighted import WeightedSample
 from pfbench.papers import bect2017, dubourg2013
 from pfbench.parts import Kriging, KrigingFitter
 from pfbench.surrogates.rotated import RotatingFitter

@@ -10,12 +10,12 @@ from scipy import integrate, stats
 
 import pfbench
 from pfbench import Estimate
+from pfbench.estimators.weighted import WeightedSample
 from pfbench.learning import pool as pool_module
 from pfbench.learning.candidates import FixedCandidates, Shortlist, SubsetCandidates
 from pfbench.learning.ending import final_estimate
 from pfbench.learning.functions import expected_feasibility
 from pfbench.learning.pool import MonteCarloPool
-from pfbench.learning.prediction import WeightedSample
 from pfbench.surrogates.kriging import Kriging
 
 

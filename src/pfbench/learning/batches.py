@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from pfbench.arrays import Array
 from pfbench.errors import InputError
-from pfbench.learning.prediction import WeightedSample
+from pfbench.estimators.weighted import WeightedSample
 from pfbench.surrogates.kriging import Kriging
 
 Score: TypeAlias = Callable[[WeightedSample], Array]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from pfbench.arrays import Array
-from pfbench.learning.prediction import WeightedSample
+from pfbench.estimators.weighted import WeightedSample
 from pfbench.result import Z_95
 from pfbench.surrogates.protocols import Surrogate
 from pfbench.surrogates.scaling import root_mean_square

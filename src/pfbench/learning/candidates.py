@@ -15,7 +15,7 @@ from pfbench.estimators.chains import SamplerName, distinct_rows
 from pfbench.estimators.importance import WeightedCount
 from pfbench.estimators.matched import matched_estimate
 from pfbench.estimators.subset import subset_simulation
-from pfbench.learning.prediction import WeightedSample
+from pfbench.estimators.weighted import WeightedSample
 from pfbench.learning.screens import MIN_SCREENED, Ceilings
 from pfbench.result import Z_95, Estimate
 from pfbench.surrogates.protocols import Surrogate

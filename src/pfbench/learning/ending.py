@@ -8,10 +8,10 @@ import numpy as np
 from numpy.random import Generator
 
 from pfbench.arrays import Array
+from pfbench.estimators.weighted import WeightedSample
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.learning.calibration import LEAST_CALLS
 from pfbench.learning.candidates import SubsetCandidates
-from pfbench.learning.prediction import WeightedSample
 from pfbench.learning.probes import ModeProber
 from pfbench.learning.systems import AnyLearner, widened_surrogate
 from pfbench.result import Z_95, Estimate, lognormal_interval, reliability_index

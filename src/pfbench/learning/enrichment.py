@@ -9,6 +9,7 @@ from numpy.random import Generator
 
 from pfbench.arrays import Array
 from pfbench.errors import InputError
+from pfbench.estimators.weighted import WeightedSample
 from pfbench.evaluation.observations import Observations
 from pfbench.learning.batches import BatchRule, kmeans_batch
 from pfbench.learning.candidates import SHORTLIST_LENGTH, Candidates, FixedCandidates, Shortlist
@@ -16,7 +17,6 @@ from pfbench.learning.design import Design
 from pfbench.learning.driver import Proposal
 from pfbench.learning.exploration import Guard
 from pfbench.learning.functions import LearningFunction, U
-from pfbench.learning.prediction import WeightedSample
 from pfbench.learning.stopping import Iteration, StoppingRule, stopping_rule
 from pfbench.learning.systems import AnyLearner
 from pfbench.result import Estimate

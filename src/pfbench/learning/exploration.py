@@ -6,7 +6,9 @@ import numpy as np
 from numpy.random import Generator
 
 from pfbench.arrays import Array, LimitState
-from pfbench.estimators.mixture import Mixture, resample
+from pfbench.estimators.mixture import Mixture
+from pfbench.estimators.region_sampler import RegionSampler
+from pfbench.estimators.weighted import WeightedSample, resample
 from pfbench.learning.calibration import OVERCONFIDENT
 from pfbench.learning.candidates import (
     DrawnCandidates,
@@ -19,7 +21,6 @@ from pfbench.learning.checks.reach import UnseenModes, WeakestPoint
 from pfbench.learning.checks.search import Search
 from pfbench.learning.checks.signs import MAX_MISSED, HiddenFailure, RealErrors, RealFailure
 from pfbench.learning.driver import Proposal
-from pfbench.learning.prediction import WeightedSample
 from pfbench.learning.probes import RAREST_PF
 from pfbench.learning.systems import AnyLearner, overconfidence, widened_surrogate
 from pfbench.result import Z_95, Estimate, lognormal_interval
@@ -64,6 +65,7 @@ class Guard:
         self._nearby = DrawnCandidates(
             self._about_failures, learner.model.dimension, rng, _CHECK_SAMPLES, 10 * _CHECK_SAMPLES
         )
+        self._sampler = RegionSampler(learner.model.dimension, rng)
         self._checks: list[Check[Search]] = [
             HiddenFailure(rng),
             *(UnseenModes(part, rng) for part in learner.parts),
@@ -125,8 +127,8 @@ class Guard:
         if sampled.cov <= _LOOSE_COV or not len(failed) or failed.points.shape[1] > _MOST_VARIABLES:
             return sampled
         centres = failed.points[resample(failed.weights, _FOUND_CENTRES)]
-        points, weights = self._density(centres).draw(self._nearby.n_samples, self._rng)
-        found = FixedCandidates(points, weights / len(points)).estimate(sample)
+        drawn = self._sampler.draw(self._density(centres), self._nearby.n_samples)
+        found = FixedCandidates(*drawn).estimate(sample)
         if not found.cov < _LOOSE_COV / 2:
             return sampled
         message = f"Pf is by importance sampling, since the chains gave a CoV of {sampled.cov:.2f}."
@@ -162,8 +164,7 @@ class Guard:
         """About the design's failures, and any further centres."""
         known = np.vstack([part.design.points for part in self.learner.parts])
         failed = known[self.learner.surrogate.mean(known) <= 0]
-        return Mixture.around(np.vstack([failed, *centres]), defensive=True)
+        return self._sampler.around(np.vstack([failed, *centres]), defensive=True)
 
     def _about_failures(self, _: LimitState, size: int, *__: object) -> tuple[Array, Array]:
-        points, weights = self._density().draw(size, self._rng)
-        return points, weights / size
+        return self._sampler.draw(self._density(), size)

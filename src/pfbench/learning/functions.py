@@ -15,8 +15,8 @@ from scipy.special import erf, ndtr
 
 from pfbench.arrays import Array
 from pfbench.errors import InputError
+from pfbench.estimators.weighted import WeightedSample
 from pfbench.files.validation import suggest
-from pfbench.learning.prediction import WeightedSample
 from pfbench.surrogates.bootstrap import Ensemble
 
 _ON_REQUEST = ("points", "design")

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from pfbench.arrays import Array
 from pfbench.estimators.binomial import binomial_cov, binomial_interval, next_size
-from pfbench.learning.prediction import WeightedSample
+from pfbench.estimators.weighted import WeightedSample
 from pfbench.learning.screens import KEPT_MARGIN, MANY_POINTS, MARGIN, MIN_SCREENED, Grid, Screen
 from pfbench.result import Estimate
 from pfbench.surrogates.protocols import Surrogate

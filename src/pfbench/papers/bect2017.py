@@ -9,9 +9,8 @@ from scipy.special import log_ndtr, ndtr, owens_t
 
 from pfbench.arrays import Array
 from pfbench.estimators.chains import Sampler
-from pfbench.estimators.mixture import resample
 from pfbench.estimators.smoothing import smoothed_chains
-from pfbench.learning.prediction import WeightedSample
+from pfbench.estimators.weighted import WeightedSample, resample
 from pfbench.surrogates.kriging import Kriging
 from pfbench.surrogates.protocols import Surrogate, tracked
 from pfbench.surrogates.scaling import magnitude

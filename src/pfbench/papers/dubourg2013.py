@@ -12,16 +12,15 @@ from numpy.random import Generator
 from scipy.special import ndtr
 
 from pfbench.arrays import Array
-from pfbench.estimators.fitted_mixture import family_for, fit_mixture
 from pfbench.estimators.importance import WeightedCount
+from pfbench.estimators.region_sampler import RegionSampler
 from pfbench.estimators.subset import subset_simulation
-from pfbench.learning.prediction import WeightedSample
-from pfbench.result import reliability_index
+from pfbench.estimators.weighted import WeightedSample
 from pfbench.surrogates.kriging import Kriging
 from pfbench.surrogates.protocols import Surrogate
 
 _SEARCH_SAMPLES = 4_000  # a level; enough to meet a region that holds a few per cent of Pf
-_FIT_POINTS, _BATCH, _MOST_BATCHES = 1_500, 10_000, 30
+_BATCH, _MOST_BATCHES = 10_000, 30
 _LEAST_PROBABILITY = 1e-16  # A design point below this is left out of the cross-validation.
 
 
@@ -52,21 +51,17 @@ def augmented_probability(
     run = subset_simulation(with_noise, dimension + 1, rng, n_samples=_SEARCH_SAMPLES)
     if not run.pf:
         return None
-    last = run.levels[-1]
-    found = rng.permutation(last.points[last.values <= 0])[:_FIT_POINTS, :-1]
-    found, copies = np.unique(found, axis=0, return_counts=True)
-    density = fit_mixture(family_for(dimension), found, copies, rng)
-    density = density.guarded(max(0.0, reliability_index(run.pf)))
+    density = RegionSampler(dimension, rng).covering_run(run)
     count = WeightedCount()
     batches: list[tuple[Array, Array, Array]] = []
     while len(batches) < _MOST_BATCHES and count.cov > target_cov:
         if len(run.levels) == 1:  # frequent failure needs no weights, which could sum past 1
-            points, logs = rng.standard_normal((_BATCH, dimension)), np.zeros(_BATCH)
+            points, weights = rng.standard_normal((_BATCH, dimension)), np.ones(_BATCH)
         else:
-            points, logs = density.draw(_BATCH, rng)
+            points, weights = density.draw(_BATCH, rng)
         mean, std = surrogate.predict(points)
         p = ndtr(-mean / (inflation * std))
-        count.add(shares := np.exp(logs) * p, p > 0)
+        count.add(shares := weights * p, p > 0)
         batches.append((points, shares, p))
     if not count.total:
         return None

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.random import Generator
 
 from pfbench.arrays import Array
+from pfbench.estimators.weighted import WeightedSample
 from pfbench.learning.batches import Score, best_of_clusters, density_clusters
 from pfbench.learning.candidates import SubsetCandidates
 from pfbench.learning.design import Learner
 from pfbench.learning.functions import U
-from pfbench.learning.prediction import WeightedSample
 from pfbench.learning.systems import Composition, SystemLearner, SystemSurrogate
 from pfbench.surrogates.blocks import cache_sized
 from pfbench.surrogates.scaling import magnitude

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.random import Generator
 
 from pfbench.arrays import Array
+from pfbench.estimators.weighted import WeightedSample
 from pfbench.learning.batches import Score, kmeans_centres, nearest
 from pfbench.learning.functions import U
-from pfbench.learning.prediction import WeightedSample
 from pfbench.surrogates.chaos import HermiteBasis, nested_errors, sparse_basis
 from pfbench.surrogates.fitting import KrigingFitter, ScalePrior, rough_rival
 from pfbench.surrogates.kriging import Kriging, standardised

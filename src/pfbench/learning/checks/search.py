@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pfbench.estimators.weighted import WeightedSample
 from pfbench.learning.design import Learner
-from pfbench.learning.prediction import WeightedSample
 from pfbench.learning.systems import AnyLearner
 from pfbench.surrogates.kriging import Kriging
 from pfbench.surrogates.scaling import deviation

@@ -7,12 +7,11 @@ from numpy.random import Generator
 from scipy.special import ndtr
 
 from pfbench.arrays import Array
-from pfbench.estimators.mixture import resample
+from pfbench.estimators.weighted import WeightedSample, resample
 from pfbench.learning.calibration import OVERCONFIDENT
 from pfbench.learning.checks.search import Search, is_exact
 from pfbench.learning.design import Learner
 from pfbench.learning.driver import Proposal
-from pfbench.learning.prediction import WeightedSample
 from pfbench.learning.systems import overconfidence, widened_surrogate
 from pfbench.result import Z_95
 
