@@ -14,7 +14,7 @@ from numpy.random import Generator
 from scipy.special import chdtri, ndtri
 
 from pfbench.arrays import Array, LimitState
-from pfbench.evaluation.observations import Observations
+from pfbench.evaluation.observations import CallStatus, Observations
 
 RAREST_PF = 1e-9  # a mode that is rarer still matters to no structural code
 _MODES = 600  # so many resolve the least share that a probe must rule out, 1 %
@@ -58,10 +58,13 @@ class ModeProber:
         count: int = 1,
         effort: Effort = ROUTINE,
         least: float = 0.0,
+        borrowed: Array | None = None,
     ) -> Array:
         """Up to `count` points worth evaluating, given the surrogate and its estimate of Pf.
 
         Where only modes with a probability of at least `least` matter, the same probes see more.
+        `borrowed` are the points that other checks chose. With them, the probes end once as few
+        modes remain as all the probes would have left without them.
         """
         directions = self._directions
         evaluated = self._offered[~observations.are_new(self._offered)]
@@ -81,14 +84,13 @@ class ModeProber:
         possible = self._possible(observations, surrogate, distance, would_show)
         shown = would_show(candidates, surrogate(candidates))
         shown[~observations.are_new(candidates)] = False
-        picks: list[int] = []
-        while len(picks) < min(count, effort.max_probes - len(evaluated)):
-            ruled_out = shown[:, possible].sum(axis=1)
-            best = int(np.argmax(ruled_out))
-            if ruled_out[best] < effort.min_ruled_out * _MODES:
-                break
-            picks.append(best)
-            possible &= ~shown[best]
+        most, n_left = effort.max_probes - len(evaluated), 0
+        if borrowed is not None:
+            is_own = ~np.isin(np.arange(len(observations)), observations.rows_of(borrowed))
+            own = observations[is_own | (observations.status != CallStatus.OK)]
+            alone = self._possible(own, surrogate, distance, would_show)
+            n_left = _greedy(shown, alone, most, effort)[1]
+        picks = _greedy(shown, possible, min(count, most), effort, n_left)[0]
         self._offered = np.vstack([evaluated, candidates[picks]])
         return candidates[picks]
 
@@ -123,6 +125,21 @@ class ModeProber:
             # Another probe for the same modes would fail in the same way.
             possible &= ~would_show(left_out, surrogate(left_out)).any(axis=0)
         return possible
+
+
+def _greedy(
+    shown: Array, possible: Array, count: int, effort: Effort, enough: int = 0
+) -> tuple[list[int], int]:
+    """The rows that each rule out the most modes, until `enough` are left; and how many are."""
+    picks: list[int] = []
+    while len(picks) < count and possible.sum() > enough:
+        ruled_out = shown[:, possible].sum(axis=1)
+        best = int(np.argmax(ruled_out))
+        if ruled_out[best] < effort.min_ruled_out * _MODES:
+            break
+        picks.append(best)
+        possible = possible & ~shown[best]
+    return picks, int(possible.sum())
 
 
 def weakest_point(surrogate: LimitState, dimension: int, radius: float, rng: Generator) -> Array:
