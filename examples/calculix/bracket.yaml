@@ -1,4 +1,4 @@
-# The worked example of docs/worked-example.md. The deck and its output are those of beam.yaml.
+# The cantilever of beam.yaml, with its inputs as an engineer has them and a depth to design.
 base: beam.yaml
 name: bracket
 description: Tip deflection of a steel cantilever bracket over 50 years, by finite elements (N, mm)
