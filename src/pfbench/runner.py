@@ -222,7 +222,7 @@ def result_of(start: Start, model: Evaluator, estimate: Estimate, seconds: float
         target_beta=model.target_beta,
         # What an unmet state adds to the interval is a bound, and needs no further margin.
         verdict=_verdict(replace(estimate, status=own_status), model, model.target_beta),
-        findings=Findings(problem.inputs, estimate, design_columns, seed),
+        findings=Findings(problem.inputs, estimate, design_columns, seed, model.target_beta),
     )
 
 
