@@ -54,6 +54,7 @@ class Method:
     entry: dict[str, Any] | None = field(default=None, compare=False)
     # The file's `estimate_checks`, which shares its calls between checks. Others take them in turn.
     estimate_checks: Callable[[Any, Any, Any], Mapping[str, Estimate]] | None = None
+    takes_evidence: bool = False  # The file's `TAKES_EVIDENCE`. Any other method declines it.
 
     @property
     def environment(self) -> Environment | None:
@@ -110,6 +111,7 @@ def load_method(name: MethodLike, folder: Path | None = None) -> Method:
     requires = {key: value for key, value in pairs if type(key) is type(value) is str}
     folder = folder or Path()
     method = Method(path.stem, path, settings_type, estimate, revision, folder, requires, command)
+    method = replace(method, takes_evidence=getattr(module, "TAKES_EVIDENCE", None) is True)
     together = getattr(module, "estimate_checks", None)
     return replace(method, estimate_checks=together) if callable(together) else method
 

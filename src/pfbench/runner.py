@@ -34,6 +34,7 @@ from pfbench.problems.loading import load_problem
 from pfbench.problems.problem import Problem
 from pfbench.result import Estimate, Result, Verdict, lognormal_interval
 from pfbench.surrogates.blocks import prediction_threads
+from pfbench.updating.statement import require_possible
 
 _BATCH_SIZES = ("batch", "batch_size")
 # What NumPy and Python say of an array that is too large even to ask for.
@@ -236,6 +237,11 @@ def _verdict(estimate: Estimate, model: Evaluator, target_beta: float | None) ->
 
 
 def estimated(method: Method, model: Evaluator, settings: MethodSettings, seed: int) -> Estimate:
+    if model.evidence and not method.takes_evidence:
+        message = f"{method.name} cannot update Pf by the problem's evidence. Use auto, ss or mcs."
+        return Estimate(math.nan, "declined", message=message)
+    if model.evidence and model.space is model.inputs:
+        require_possible(model.evidence)
     try:
         estimate = method.estimate(model, settings, np.random.default_rng(seed))
     except Declined as reason:

@@ -139,6 +139,19 @@ def test_other_methods_take_the_checks_in_turn_within_one_budget():
     assert (short.status, short.verdict) == ("budget", "undecided") and short.n_calls <= 5
 
 
+def test_evidence_on_an_output_updates_every_check():
+    checks = {
+        name: {"limit_state": f"{k} - a", "target_beta": 2} for name, k in [("p", 1), ("q", 2)]
+    }
+    model = {"python": lambda x: x, "outputs": ["a"]}
+    keys = {"variables": {"x": NORMAL}, "model": model, "checks": checks}
+    problem = pfbench.load_problem(keys | {"evidence": [{"observed": "a > 0"}]})
+    found = pfbench.run("mcs", problem).checks
+    assert (found["p"].pf, found["q"].pf) == pytest.approx(2 * ndtr([-1, -2]), rel=0.15)
+    declined = pfbench.run("form", problem)
+    assert (declined.status, declined.verdict, declined.n_calls) == ("declined", "undecided", 0)
+
+
 def test_a_budget_that_ends_early_leaves_no_check_met():
     for max_calls in (2, 9):
         result = pfbench.run("auto", solver_problem(), max_calls=max_calls, log=f"{max_calls}")

@@ -43,12 +43,12 @@ class SharedModel(Evaluator):
         return np.frombuffer(b"".join(self._calls or ())).reshape(-1, self.dimension)
 
     def responses_at(self, points: Array) -> Array:
-        """Those of every check, for a call at each point that is not remembered."""
+        """Those of every check, and then the evidence's readings. New points cost a call."""
         if self._calls is None:
-            return self.components(points)
+            return self._called(points)
         keys = [point.tobytes() for point in points]
         new = {key: row for row, key in enumerate(keys) if key not in self._calls}
-        self._calls.update(zip(new, self.components(points[list(new.values())]), strict=True))
+        self._calls.update(zip(new, self._called(points[list(new.values())]), strict=True))
         return np.array([self._calls[key] for key in keys])
 
     def start_from(self, existing: Existing) -> None:
@@ -65,6 +65,11 @@ class SharedModel(Evaluator):
         for n_done, name in enumerate(names):
             self.check_models[name].allow(self.remaining // (len(names) - n_done))
             yield self.check_models[name]
+
+    def _called(self, points: Array) -> Array:
+        responses = self.components(points)
+        has_readings = self.readings.width and len(points)
+        return np.hstack([responses, self.readings.latest]) if has_readings else responses
 
     def _hand_out_known(self) -> None:
         given = self.existing
@@ -85,6 +90,7 @@ class CheckModel(Evaluator):
         super().__init__(alone, shared.max_calls, self._record_for_all)
         self.name, self.shared, self.columns = name, shared, check.columns
         self.target_beta, self.parallel = check.target_beta, shared.parallel
+        self.readings = shared.readings  # which has those of the existing evaluations too
         self._asked = self.borrowed = np.empty((0, self.dimension))
 
     def allow(self, n_more: int) -> None:
@@ -117,8 +123,9 @@ class CheckModel(Evaluator):
         return super()._evaluate(self._asked, component)
 
     def _responses(self, physical: Array, component: int | None, excused: Array) -> Array:
-        own = self.shared.responses_at(self._asked)[:, self.columns]
-        return own if component is None else own[:, [component]]
+        found = self.shared.responses_at(self._asked)
+        own, readings = found[:, self.columns], found[:, self.shared.n_components :]
+        return np.hstack([own, readings]) if component is None else own[:, [component]]
 
     def _record_for_all(self, row: Mapping[str, Any]) -> None:
         columns = {key: value for key, value in row.items() if key not in ("iteration", "n_calls")}
