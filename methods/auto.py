@@ -19,15 +19,17 @@ from pfbench.parts import (
     Acquisition,
     Design,
     Driver,
-    PosteriorFitter,
     Probability,
     TargetVerdict,
     Tuning,
     start_design,
 )
 from pfbench.result import Estimate
+from pfbench.updating.goal import with_evidence
+from pfbench.updating.learned import fitter_for
 
 REVISION = 6
+TAKES_EVIDENCE = True
 MOST_VARIABLES = 500  # with more, a single fit takes minutes
 
 
@@ -83,13 +85,14 @@ def estimate_checks(model: SharedModel, settings: Settings, rng: Generator) -> d
 
 def driver(settings: Settings, design: Design, rng: Generator) -> Driver[Survey]:
     model, tuning = design.model, settings.constants
-    fit = PosteriorFitter(model, rng, settings.use_components, tuning)
+    fit = fitter_for(model, rng, settings.use_components, tuning)
     probability = Probability(model, rng, settings.tolerance, settings.batch, tuning)
     target = model.target_beta if settings.stop_at_verdict else None
+    goal = probability if target is None else TargetVerdict(probability, target, rng)
     return Driver(
         design,
         fit,
-        probability if target is None else TargetVerdict(probability, target, rng),
+        with_evidence(goal, rng, settings.tolerance, settings.batch, tuning),
         Acquisition(rng, tuning=tuning),
         diagnoses=[fit.diagnose],
         batch_size=partial(batch_size, settings.batch, tuning),
@@ -109,6 +112,8 @@ def sampled(
         found = Estimate(math.nan, "budget", message=f"{obstacle} at this budget.")
     else:
         obstacle = f"{NO_SURROGATE} of {model.dimension} variables"
+    if model.evidence:
+        return replace(found, message=f"{found.message} With evidence, use the method ss.")
     direct = estimate_without_surrogate(model, settings.tolerance, rng, f"{obstacle}.")
     return direct or replace(found, message=f"{found.message} {remedy(model)}")
 

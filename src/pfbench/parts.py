@@ -1,6 +1,7 @@
 """The public parts from which the surrogate methods are built. See docs/parts.md."""
 
 from pfbench.estimators.subset import subset_simulation
+from pfbench.estimators.weighted import WeightedSample
 from pfbench.evaluation.observations import CallStatus, Observations
 from pfbench.goals.probability import Probability
 from pfbench.goals.verdict import TargetVerdict
@@ -14,7 +15,6 @@ from pfbench.learning.functions import LearningFunction
 from pfbench.learning.loop import Loop
 from pfbench.learning.pool import MonteCarloPool
 from pfbench.learning.posterior_fit import PosteriorFitter
-from pfbench.learning.prediction import WeightedSample
 from pfbench.learning.stopping import Iteration, StoppingRule, stopping_rule
 from pfbench.learning.systems import SystemLearner
 from pfbench.surrogates.averaging import AveragingFitter

@@ -1,6 +1,7 @@
 """What a posterior adds to an estimate: its regions, its noise, and where calls are left out."""
 
 from dataclasses import replace
+from functools import partial
 
 from numpy.random import Generator
 
@@ -39,7 +40,8 @@ def described(
     centres, regions = points[:0], []
     if not model.is_rehearsal:  # They take longer than all the rest.
         centres = region_centres(posterior.level, points, weights, rng.spawn(1)[0])
-        regions = described_regions(centres, points, weights, model.inputs)
+        cause = partial(_cause, posterior) if isinstance(posterior.combine, System) else None
+        regions = described_regions(centres, points, weights, model.inputs, cause)
     details = {
         "regions": regions,
         "importance": importance(points, weights, model.inputs),

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from pfbench.errors import ModelError
-from pfbench.estimators.without_surrogate import rounded_calls
+from pfbench.estimators.first_passage import rounded_calls
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.evaluation.observations import Observations
 from pfbench.goals.description import described
@@ -17,11 +17,12 @@ from pfbench.learning.checks.modes import ModeSearch
 from pfbench.learning.checks.undefined import UndefinedCheck, undefined_shares
 from pfbench.learning.checks.validation import Validation
 from pfbench.learning.driver import Proposal, stream
-from pfbench.learning.failure_sampler import FailureSampler, Integrals
+from pfbench.learning.failure_sampler import Integrals
 from pfbench.learning.survey import Survey
 from pfbench.result import NEGLIGIBLE_PF, Z_95, Estimate, lognormal_interval
 from pfbench.surrogates.posterior import Posterior
 from pfbench.tuning import TUNING, Tuning
+from pfbench.updating.sampler import sampler_for
 
 NO_SURROGATE = "No surrogate fits this response"
 _MAX_SAMPLING_COV = 0.01  # with more, sampling would take up the interval that the model is allowed
@@ -50,7 +51,7 @@ class Probability:
         tuning: Tuning = TUNING,
     ) -> None:
         self.model, self.batch, self.tuning, self._tolerance = model, batch, tuning, tolerance
-        self._sampler = FailureSampler(model.inputs, stream(rng, "sampler"), tuning)
+        self._sampler = sampler_for(model.evidence, model.inputs, stream(rng, "sampler"), tuning)
         self._modes = ModeSearch(model, model.dimension, stream(rng, "probes"), tuning)
         self._precision = Precision(tolerance, stream(rng, "confirmation"), tuning)
         self._validation = Validation(stream(rng, "validation"), tuning)

@@ -10,12 +10,12 @@ from scipy.special import chdtri, ndtr
 from pfbench.arrays import Array
 from pfbench.evaluation.observations import Observations
 from pfbench.inputs.joint import Inputs
-from pfbench.learning.failure_sampler import FailureSampler
 from pfbench.learning.survey import Survey
 from pfbench.surrogates.averaging import ModelAverage
 from pfbench.surrogates.posterior import PLAUSIBLE_DEVIATIONS, Posterior
 from pfbench.surrogates.regimes import ResponseModel
 from pfbench.surrogates.scaling import root_mean_square
+from pfbench.updating.sampler import sampler_for
 
 # Errors are taken from so many of the latest calls, and of those the half nearest the limit state.
 # A short window forgets a young model's errors, and a long one bounds their size more closely.
@@ -57,8 +57,11 @@ def scattered_pf(
     survey: Survey, inputs: Inputs, shift: Array, scatter: Array, rng: Generator
 ) -> float:
     """`shift` and `scatter` have a value for each of the posterior's responses."""
-    posterior, sampler = survey.posterior, FailureSampler(inputs, rng)
-    scattered = Scattered(posterior.models, posterior.combine, shift=shift, scatter=scatter)
+    posterior, evidence = survey.posterior, survey.posterior.evidence
+    sampler = sampler_for(evidence, inputs, rng)
+    scattered = Scattered(
+        posterior.models, posterior.combine, evidence=evidence, shift=shift, scatter=scatter
+    )
     sampler.start_from(survey.sample, survey.observations)
     return sampler.integrate(scattered, _SAMPLING_COV, most_batches=_MOST_BATCHES)[0].pf
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -15,6 +16,9 @@ from pfbench.surrogates.branches import Branches
 from pfbench.surrogates.classifier import Classifier
 from pfbench.surrogates.members import FittedMember
 from pfbench.surrogates.regimes import Regimes, ResponseModel
+
+if TYPE_CHECKING:
+    from pfbench.updating.learned import LearnedEvidence
 
 PLAUSIBLE_DEVIATIONS = 2.5  # beyond it, the excursion probability is under 1 %
 _JUST_BEYOND = 1.05  # times a design point lies clearly inside its failure region
@@ -41,6 +45,7 @@ class Posterior:
     combine: Callable[[Array], Array]
     is_censored: bool = False  # whether failures come without a value
     undefined: UndefinedRegion | None = None
+    evidence: "LearnedEvidence | None" = None  # by which samples of it are weighted
 
     @property
     def name(self) -> str:
