@@ -12,7 +12,7 @@ from numpy.random import Generator
 from pydantic import Field
 
 from pfbench.assessment.design_curve import DesignCurve
-from pfbench.assessment.parameter import Span, inputs_at, with_parameter
+from pfbench.assessment.parameter import inputs_at, with_parameters
 from pfbench.assessment.solver_log import SolverLog, design_log
 from pfbench.assessment.verdict import checked_target, failure_probability
 from pfbench.errors import InputError
@@ -20,12 +20,15 @@ from pfbench.evaluation.evaluator import Evaluator, TraceListener
 from pfbench.evaluation.known import Known
 from pfbench.evaluation.observations import CallStatus, Observations
 from pfbench.evaluation.states import NEGLIGIBLE_SHARE, StateWatch
-from pfbench.goals.design_value import HIGHEST_TARGET, LOWEST_TARGET, REACH, DesignValue
+from pfbench.goals.at_design import HIGHEST_TARGET, LOWEST_TARGET
+from pfbench.goals.design_value import DesignValue
+from pfbench.inputs.context import REACH, Span
 from pfbench.inputs.joint import Inputs
 from pfbench.learning.design import start_design
 from pfbench.learning.driver import Driver
 from pfbench.learning.posterior_fit import PosteriorFitter
 from pfbench.method import MethodSettings, load_method
+from pfbench.problems.checks import refuse_checks
 from pfbench.problems.loading import load_problem
 from pfbench.problems.problem import Problem
 from pfbench.result import Estimate, Result, Status
@@ -89,7 +92,10 @@ def design(
         print(found.value, found.interval, found.n_calls)
     """
     target, span, problem = _checked_target(target_beta), Span.of(between), load_problem(problem)
-    whole = with_parameter(problem, parameter, span)
+    if not isinstance(parameter, str):
+        raise InputError(f"parameter should be one name, not {parameter!r}. Design one at a time.")
+    refuse_checks(problem, "pfbench design")
+    whole = with_parameters(problem, {parameter: span})
 
     def design_search(model: Evaluator, settings: SizingSettings, rng: Generator) -> Estimate:
         calls, fit = start_design(model, rng), PosteriorFitter(model, rng)
@@ -100,10 +106,10 @@ def design(
             found = _unsupported(found, "No design value can rest on calls that were left out.")
         if model.inputs.stepped:
             # A state's probability may depend on the parameter, so it counts at the value found.
-            for value in span.to_physical(np.array([-REACH, REACH] if at is None else [at])):
-                own = inputs_at(problem, parameter, float(value))
+            for place in [-REACH, REACH] if at is None else [at]:
+                own = inputs_at(problem, {parameter: span}, np.array([place]))
                 found = _with_unmet_states(found, calls.observations, model, own, target)
-            # The run's own check would take the parameter for a random variable.
+            # The run's own check would take calls at different values for one structure's.
             model.states = StateWatch(model.inputs, model.n_components, model.combine)
         curve = DesignCurve.of(found.details["curve"], span, target)
         if at is None and curve.n_passes:  # The search has not shown that there is no value.
@@ -111,7 +117,7 @@ def design(
         return replace(found, details={**found.details, "crossings": curve.crossings(at)})
 
     design_search.__name__ = f"design for beta {target:g}"
-    logged = design_log(problem, parameter, whole, log)
+    logged = design_log(problem, whole, log)
     source = logged.for_reuse() if reuse and isinstance(logged, SolverLog) else logged
     method = load_method(design_search)
     start = prepare(method, whole, seed, settings, source, known, known_columns, reuse)
@@ -150,10 +156,10 @@ def _checked_target(target_beta: object) -> float:
 def _with_unmet_states(
     found: Estimate, calls: Observations, model: Evaluator, inputs: Inputs, target: float
 ) -> Estimate:
-    """`inputs` are those at one value of the parameter, which they lack as a variable."""
+    """`inputs` are those at one value of the parameter."""
     watch = StateWatch(inputs, model.n_components, model.combine)
     calls = calls[calls.status != CallStatus.SKIPPED]
-    watch.note(model.inputs.to_physical(calls.points)[:, :-1], calls.outputs, None, nan_fails=True)
+    watch.note(model.space.to_physical(calls.locations), calls.outputs, None, nan_fails=True)
     probability, reason = watch.unmet()
     matters = probability > NEGLIGIBLE_SHARE * max(found.pf, failure_probability(target))
     return _unsupported(found, reason) if matters and reason not in found.message else found

@@ -58,7 +58,7 @@ def test_a_search_and_a_run_use_each_others_calls(problem):
 
 def test_calls_that_were_logged_with_the_parameter_are_not_paid_for_again(problem, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(sizing, "design_log", lambda _, name, whole, log: LoggedModel(whole, log))
+        patch.setattr(sizing, "design_log", lambda _, whole, log: LoggedModel(whole, log))
         separate = pfbench.design(problem, "k", (5, 10), 3, max_calls=9)
     shared = pfbench.design(problem, "k", (5, 10), 3, max_calls=9)
     assert shared.run.details["log"] != separate.run.details["log"]

@@ -16,7 +16,7 @@ from pfbench.result import reliability_index
 if TYPE_CHECKING:
     import pandas as pd
 
-    from pfbench.assessment.parameter import Span
+    from pfbench.inputs.context import Span
 
 # The band grows by this share of beta's distance from the target, where the calls were spent. A
 # surrogate's own deviation understates its error there. Set on the benchmark's cases.
