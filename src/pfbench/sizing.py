@@ -1,42 +1,33 @@
-"""Design: the value of a parameter at which a structure has a target reliability index."""
+"""Design: the value of a parameter that gives a target beta, or the cheapest safe design."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
-from pfbench.assessment.design_curve import DesignCurve
-from pfbench.assessment.parameter import inputs_at, with_parameters
+from pfbench.assessment.design_result import DesignResult
+from pfbench.assessment.parameter import read_spans, with_parameters
 from pfbench.assessment.solver_log import SolverLog, design_log
-from pfbench.assessment.verdict import checked_target, failure_probability
+from pfbench.assessment.verdict import checked_target
 from pfbench.errors import InputError
 from pfbench.evaluation.evaluator import Evaluator, TraceListener
 from pfbench.evaluation.known import Known
-from pfbench.evaluation.observations import CallStatus, Observations
-from pfbench.evaluation.states import NEGLIGIBLE_SHARE, StateWatch
 from pfbench.goals.at_design import HIGHEST_TARGET, LOWEST_TARGET
-from pfbench.goals.design_value import DesignValue
-from pfbench.inputs.context import REACH, Span
-from pfbench.inputs.joint import Inputs
-from pfbench.learning.design import start_design
-from pfbench.learning.driver import Driver
-from pfbench.learning.posterior_fit import PosteriorFitter
 from pfbench.method import MethodSettings, load_method
-from pfbench.problems.checks import refuse_checks
+from pfbench.problems.checks import Check
 from pfbench.problems.loading import load_problem
 from pfbench.problems.problem import Problem
-from pfbench.result import Estimate, Result, Status
+from pfbench.result import Estimate
 from pfbench.runner import execute, prepare, whole_number
+from pfbench.searches import CostSearch, ValueSearch
 from pfbench.surrogates.blocks import prediction_threads
 
-if TYPE_CHECKING:
-    import pandas as pd
+__all__ = ["DesignResult", "SizingSettings", "design"]
 
 
 class SizingSettings(MethodSettings):
@@ -47,33 +38,19 @@ class SizingSettings(MethodSettings):
     batch: int = Field(1, ge=1, description="Points evaluated together")
 
 
-@dataclass(frozen=True, kw_only=True)
-class DesignResult:
-    """The `value` at which beta is the target, within `interval` at 95 %.
-
-    Both are None if no value in the range was found to have it. Unless `status` is `converged`, the
-    value is provisional. `curve` is a data frame of `beta`, `beta_low`, `beta_high` and `pf`
-    against `value`, over the whole range. `run` has the calls and their log.
-    """
-
-    parameter: str
-    target_beta: float
-    value: float | None
-    interval: tuple[float, float] | None
-    status: Status
-    n_calls: int
-    message: str
-    curve: pd.DataFrame = field(repr=False, compare=False)
-    run: Result = field(repr=False, compare=False)
+# The cheapest design lies this much above each target, which costs it about 0.1 to 0.3 %.
+_TOLERANCE_WITH_COST = 0.015
 
 
 def design(
     problem: str | Path | Mapping[str, Any] | Problem,
-    parameter: str,
-    between: Sequence[float],
-    target_beta: float,
+    parameter: str | Sequence[str],
+    between: Sequence[float] | Sequence[Sequence[float]],
+    target_beta: float | None = None,
     seed: int = 0,
     *,
+    minimize: str | None = None,
+    subject_to: str | Sequence[str] = (),
     log: str | Path | None = None,
     known: Known | None = None,
     known_columns: Mapping[str, str | int] | None = None,
@@ -90,89 +67,89 @@ def design(
 
         found = pfbench.design("beam.yaml", "depth", (50, 80), target_beta=3.8)
         print(found.value, found.interval, found.n_calls)
+
+    With `minimize`, an expression of the parameters, it finds the design of least cost whose beta
+    is at least the target. `parameter` and `between` may then be lists, and `subject_to` lists
+    comparisons that the design must keep. A problem with `checks` has its own targets.
+
+        ranges = [(5, 15), (15, 25)]
+        found = pfbench.design("column.yaml", ["b", "h"], ranges, 2.5, minimize="b * h")
+        print(found.values, found.cost, found.checks)
     """
-    target, span, problem = _checked_target(target_beta), Span.of(between), load_problem(problem)
-    if not isinstance(parameter, str):
-        raise InputError(f"parameter should be one name, not {parameter!r}. Design one at a time.")
-    refuse_checks(problem, "pfbench design")
-    whole = with_parameters(problem, {parameter: span})
-
-    def design_search(model: Evaluator, settings: SizingSettings, rng: Generator) -> Estimate:
-        calls, fit = start_design(model, rng), PosteriorFitter(model, rng)
-        goal = DesignValue(model, target, settings.tolerance, settings.batch, rng)
-        found = Driver(calls, fit, goal, diagnoses=[fit.diagnose]).run()
-        at = found.details["at"]
-        if model.failed.count and model.may_skip:
-            found = _unsupported(found, "No design value can rest on calls that were left out.")
-        if model.inputs.stepped:
-            # A state's probability may depend on the parameter, so it counts at the value found.
-            for place in [-REACH, REACH] if at is None else [at]:
-                own = inputs_at(problem, {parameter: span}, np.array([place]))
-                found = _with_unmet_states(found, calls.observations, model, own, target)
-            # The run's own check would take calls at different values for one structure's.
-            model.states = StateWatch(model.inputs, model.n_components, model.combine)
-        curve = DesignCurve.of(found.details["curve"], span, target)
-        if at is None and curve.n_passes:  # The search has not shown that there is no value.
-            found = replace(found, status="budget")
-        return replace(found, details={**found.details, "crossings": curve.crossings(at)})
-
-    design_search.__name__ = f"design for beta {target:g}"
+    spans, problem = read_spans(parameter, between), load_problem(problem)
+    if problem.evidence:
+        raise InputError(f"{problem.name} has evidence, which design cannot use yet.")
+    constraints = _texts("subject_to", subject_to)
+    if minimize is None:
+        _require_one_value(problem, list(spans), constraints)
+    checks, whole = _checks(problem, target_beta), with_parameters(problem, spans)
+    search: ValueSearch | CostSearch
+    if minimize is None:
+        search = ValueSearch(problem, spans, checks[0].target_beta)
+    else:
+        [cost] = _texts("minimize", [minimize])
+        search = CostSearch(problem, whole, spans, checks, cost, constraints)
+        settings.setdefault("tolerance", _TOLERANCE_WITH_COST)
+    method = load_method(_named(search.estimate, search.name))
     logged = design_log(problem, whole, log)
     source = logged.for_reuse() if reuse and isinstance(logged, SolverLog) else logged
-    method = load_method(design_search)
     start = prepare(method, whole, seed, settings, source, known, known_columns, reuse)
     if logged and source:
         logged.offers_reuse = source.offers_reuse
     with prediction_threads(whole_number("threads", threads, least=1)):
-        result = execute(replace(start, logged=logged), on_iteration)
-    at, value, interval = result.details.get("at"), None, None
-    if at is not None:
-        value, low, high = span.to_physical(np.array([at, *result.details["interval"]])).tolist()
-        interval = low, high
-    curve = DesignCurve.of(result.details.get("curve", []), span, target)
-    return DesignResult(
-        parameter=parameter,
-        target_beta=target,
-        value=value,
-        interval=interval,
-        status=result.status,
-        n_calls=result.n_calls,
-        message=" ".join(filter(None, [result.message, *curve.remarks(parameter, at)])),
-        curve=curve.table(),
-        run=result,
-    )
+        return search.result(execute(replace(start, logged=logged), on_iteration))
 
 
-def _checked_target(target_beta: object) -> float:
-    if not LOWEST_TARGET <= (target := checked_target(target_beta)) <= HIGHEST_TARGET:
+def _named(search: Callable[..., Estimate], name: str) -> Callable[..., Estimate]:
+    def estimate(model: Evaluator, settings: SizingSettings, rng: Generator) -> Estimate:
+        return search(model, settings.tolerance, settings.batch, rng)
+
+    estimate.__name__ = name
+    return estimate
+
+
+def _texts(key: str, given: object) -> tuple[str, ...]:
+    texts = tuple(given) if isinstance(given, list | tuple) else (given,)
+    if not all(isinstance(text, str) for text in texts):
+        raise InputError(f"{key} should be the text of an expression, not {given!r}.")
+    return texts
+
+
+def _require_one_value(problem: Problem, names: list[str], constraints: Sequence[str]) -> None:
+    cost = f'Give a cost, as in --minimize "{" * ".join(names)}"'
+    if len(names) > 1:
         raise InputError(
-            f"design can find a beta from {LOWEST_TARGET:g} to {HIGHEST_TARGET:g}, not {target:g}: "
-            f"beyond, Pf is too near {int(target < 0)} for its samples. Choose a target in that "
-            "range, or try values of the parameter one by one with `pfbench run --method form`."
+            f"Many designs in {', '.join(names)} have the same beta. {cost}, or design one at "
+            "a time."
         )
-    return target
+    if constraints:
+        raise InputError(f"--subject-to limits the search for the cheapest design. {cost}.")
+    if problem.checks:
+        raise InputError(
+            f"{problem.name} has checks ({', '.join(problem.checks)}), which no one value gives "
+            f'their targets exactly. {cost} for the least value that meets them all, or "0 - '
+            f'{names[0]}" for the greatest.'
+        )
 
 
-def _with_unmet_states(
-    found: Estimate, calls: Observations, model: Evaluator, inputs: Inputs, target: float
-) -> Estimate:
-    """`inputs` are those at one value of the parameter."""
-    watch = StateWatch(inputs, model.n_components, model.combine)
-    calls = calls[calls.status != CallStatus.SKIPPED]
-    watch.note(model.space.to_physical(calls.locations), calls.outputs, None, nan_fails=True)
-    probability, reason = watch.unmet()
-    matters = probability > NEGLIGIBLE_SHARE * max(found.pf, failure_probability(target))
-    return _unsupported(found, reason) if matters and reason not in found.message else found
-
-
-def _unsupported(found: Estimate, reason: str) -> Estimate:
-    """Pf may be higher than any call has shown, so neither the value nor a high beta is claimed."""
-    assert found.interval
-    curve = [(at, pf, low, 1.0) for at, pf, low, _ in found.details["curve"]]
-    return replace(
-        found,
-        status="budget",
-        interval=(found.interval[0], 1.0),
-        message=f"{found.message} {reason}".strip(),
-        details={**found.details, "interval": [-REACH, REACH], "curve": curve},
-    )
+def _checks(problem: Problem, target_beta: object) -> list[Check]:
+    """The problem's own, or else its limit state as the only one."""
+    if problem.checks and target_beta is not None:
+        raise InputError(
+            f"Each check of {problem.name} has its own target_beta. Leave out --target-beta."
+        )
+    if not problem.checks and target_beta is None:
+        raise InputError("design needs a target. Give --target-beta (target_beta), such as 3.8.")
+    checks, every = list(problem.checks.values()), slice(None)
+    if not checks:
+        target = checked_target(target_beta)
+        checks = [Check("limit_state", target, "", problem.system, every, every)]
+    for target in (one.target_beta for one in checks):
+        if not LOWEST_TARGET <= target <= HIGHEST_TARGET:
+            raise InputError(
+                f"design can find a beta from {LOWEST_TARGET:g} to {HIGHEST_TARGET:g}, not "
+                f"{target:g}: beyond, Pf is too near {int(target < 0)} for its samples. Choose a "
+                "target in that range, or try values of the parameter one by one with "
+                "`pfbench run --method form`."
+            )
+    return checks

@@ -89,7 +89,7 @@ def test_a_second_crossing_is_named():
         ("K", (1, 2), "Did you mean 'k'"),
         ("v", (1, 2), "no number under parameters"),
         ("R", (1, 2), "write mean: R_mean"),
-        (["k", "v"], (1, 2), "one at a time"),
+        (["k", "v"], [(1, 2), (1, 2)], "one at a time"),
         ("k", (1, 1), "two different values"),
         ("k", (1, np.inf), "two finite numbers"),
     ],

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +19,23 @@ from pfbench.problems.loading import with_keys
 from pfbench.problems.problem import Problem
 
 _MOST_DRIFT = 0.01  # in a correlation over the range; half of it moves beta by about 0.01
+
+
+def read_spans(parameter: object, between: object) -> dict[str, Span]:
+    """From one name and its two ends, or from a list of names and a list of such pairs."""
+    if isinstance(parameter, str):
+        return {parameter: Span.of(between)}
+    names = list(parameter) if isinstance(parameter, list | tuple) else []
+    if not names or not all(isinstance(name, str) for name in names):
+        raise InputError(f"parameter should be a name or a list of names, not {parameter!r}.")
+    pairs = list(between) if isinstance(between, list | tuple | np.ndarray) else []
+    if len(pairs) != len(names) or not all(isinstance(pair, Sized) for pair in pairs):
+        raise InputError(
+            f"between should have a pair of ends for each of {', '.join(names)}, not {between!r}."
+        )
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"The parameter {repeated[0]} is given twice. Keep one range for it.")
+    return {name: Span.of(pair) for name, pair in zip(names, pairs, strict=True)}
 
 
 def with_parameters(problem: Problem, spans: Mapping[str, Span]) -> Problem:

@@ -1,11 +1,10 @@
 """What a design search needs to pursue an ordinary goal at one design."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from pfbench.arrays import Array
 from pfbench.evaluation.evaluator import Evaluator
@@ -14,6 +13,7 @@ from pfbench.inputs.context import with_context
 from pfbench.learning.acquisition import Acquisition
 from pfbench.learning.checks.undefined import undefined_shares
 from pfbench.learning.driver import Proposal
+from pfbench.learning.margins import failure_rate
 from pfbench.learning.survey import Survey
 from pfbench.result import NEGLIGIBLE_PF, reliability_index
 from pfbench.tuning import TUNING
@@ -30,16 +30,11 @@ def bounded_beta(pf: float) -> float:
     return float(np.clip(-ndtri(min(pf, 1.0)), -_MAX_BETA, _MAX_BETA))
 
 
-def rate(beta: float) -> float:
-    """Pf changes by phi(beta) / Phi(-beta) of itself for a unit of beta."""
-    return math.exp(-(beta**2) / 2) / math.sqrt(2 * math.pi) / float(ndtr(-beta))
-
-
 def probability_goal(
     model: Evaluator, rng: Generator, target: float, tolerance: float, batch: int
 ) -> Probability:
     """For a beta near the target, to within `tolerance`."""
-    return Probability(model, rng, min(0.5, tolerance * rate(target)), batch, _TUNING)
+    return Probability(model, rng, min(0.5, tolerance * failure_rate(target)), batch, _TUNING)
 
 
 def is_blind(survey: Survey) -> bool:
