@@ -110,6 +110,7 @@ class ValueSearch(_Search):
             status=run.status,
             message=" ".join(filter(None, [run.message, *curve.remarks(self._parameter, at)])),
             curve=curve.table(),
+            fragility=curve.fragility(),
         )
 
 
@@ -196,6 +197,7 @@ class CostSearch(_Search):
                 verdict=outcome.verdict,
                 active=bool(found.margins[check.name] < _ACTIVE_BETA),
                 message=estimate.message,
+                evidence=estimate.details.get("evidence"),
                 findings=Findings(inputs, replace(estimate, interval=interval), calls, run.seed),
             )
         return checks

@@ -9,8 +9,10 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import ndtr
 
 from pfbench.arrays import Array
+from pfbench.assessment.design_result import Fragility
 from pfbench.result import reliability_index
 
 if TYPE_CHECKING:
@@ -21,6 +23,9 @@ if TYPE_CHECKING:
 # The band grows by this share of beta's distance from the target, where the calls were spent. A
 # surrogate's own deviation understates its error there. Set on the benchmark's cases.
 _DRIFT = 0.12
+# A fragility is fitted where Pf lies from 1e-5 to 0.99, and its median is stated only if the curve
+# reaches 5 %. From a lower Pf, the median would be a far extrapolation.
+_FITTED_BETAS, _HIGHEST_LEAST_BETA = (-2.3, 4.3), 1.645
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,23 @@ class DesignCurve:
 
         columns = {"beta": self.beta, "beta_low": self.low, "beta_high": self.high, "pf": self.pf}
         return pd.DataFrame({"value": self.span.to_physical(self.ats), **columns})
+
+    def fragility(self) -> Fragility | None:
+        """The line of beta against ln(value), if beta falls. It follows the bulk of the curve most.
+
+        A row's weight is the root of that in a probit regression, so that the tail still counts.
+        """
+        values = self.span.to_physical(self.ats)
+        rows = (values > 0) & (self.beta > _FITTED_BETAS[0]) & (self.beta < _FITTED_BETAS[1])
+        logs, betas = np.log(values[rows]), self.beta[rows]
+        if len(betas) < 2 or betas.min() > _HIGHEST_LEAST_BETA or self.beta[0] <= self.beta[-1]:
+            return None
+        information = np.exp(-(betas**2)) / (ndtr(betas) * ndtr(-betas))
+        slope, intercept = np.polyfit(logs, betas, 1, w=information**0.25).tolist()
+        if slope >= 0:
+            return None
+        misfit = float(np.abs(intercept + slope * logs - betas).max())
+        return Fragility(math.exp(-intercept / slope), -1 / slope, misfit)
 
     @property
     def n_passes(self) -> int:

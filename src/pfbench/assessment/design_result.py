@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pfbench.result import Result, Status, Verdict, reliability_index
 
@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 class CheckAtDesign:
     """One check at the design found: its `pf`, within `interval` at 95 %, and its `verdict`.
 
-    It is `active` if it keeps the design from being cheaper.
+    It is `active` if it keeps the design from being cheaper. With `evidence`, `pf` is the updated
+    one, and that has what a run's details have under the same name.
     """
 
     target_beta: float
@@ -27,6 +28,7 @@ class CheckAtDesign:
     verdict: Verdict
     active: bool
     message: str = ""
+    evidence: Mapping[str, Any] | None = field(default=None, repr=False)
     findings: Findings = field(repr=False, compare=False)
 
     @property
