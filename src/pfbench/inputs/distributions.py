@@ -20,7 +20,7 @@ from pfbench.inputs.quantiles import SOLVABLE, with_quantile
 from pfbench.inputs.repetitions import Maximum, Occasional
 from pfbench.inputs.requirements import Impossible, Value, require, require_below, varies
 
-RECORD_KEYS = ("data", "column", "missing", "censored")
+RECORD_KEYS = ("data", "column", "missing", "censored", "predictive")
 _BOUNDS = ("lower", "upper")
 _QUANTILE_KEYS = ("median", "characteristic", "fractile")
 _REPETITION_KEYS = ("occurs", "maximum_of")
@@ -58,6 +58,7 @@ _KEY_SYNONYMS = {
     "data": "file samples observations",
     "missing": "na na_values nan nodata no_data fill_value missing_value missing_values",
     "censored": "censor censoring suspended runout",
+    "predictive": "bayesian posterior prediction",
 }
 _RATE_SYNONYMS = {"rate": "lambda lam"}
 # Quantities in their own right, which are no misspelling of another.

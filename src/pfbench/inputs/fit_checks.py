@@ -35,7 +35,8 @@ def small_sample(count: int, n_censored: int, n_parameters: int) -> list[str]:
     return [
         f"Pf and any verdict rest on a small sample of {count} values"
         + f", and {n_censored} that are censored" * bool(n_censored)
-        + ". The interval leaves out the error of the fit, so Pf may be much larger."
+        + ". The interval leaves out the error of the fit, so Pf may be much larger. "
+        + "With predictive: true, Pf includes that error."
     ]
 
 

@@ -145,21 +145,8 @@ def _greatest(name: str, exact: Array, at_least: Array, held: Mapping[str, Any])
         usual = None
     if usual and name in _IN_CLOSED_FORM and not len(at_least):
         return Fit(usual)
-    family, keys = _family(name)
-    origin = held.get("loc", held.get("lower", held.get("location", 0.0)))
-    fixed = {-2: 0.0} if "" in keys or "loc" in held else {}
-    centre = origin if fixed else exact.mean()
-    spread = np.sqrt(np.mean((np.append(exact, at_least) - centre) ** 2))
-    if name == "beta":
-        spread, fixed[-1] = held.get("upper", 1.0) - origin, 1.0
-    elif "xi" in held:
-        fixed[-3] = -held["xi"]
-    values = np.sort(exact)
-    likelihood = Likelihood(family, (values - centre) / spread, (at_least - centre) / spread, fixed)
-    guess = None
-    if usual:
-        *shapes, loc, scale = _to_scipy(name, usual, centre, spread)
-        guess = np.array([*shapes, fixed.get(-2, (loc - centre) / spread), scale / spread])
+    likelihood, centre, spread, start = standardised(name, exact, at_least, held, usual or {})
+    fixed, values, guess = likelihood.held, np.sort(exact), start if usual else None
     try:
         best = likelihood.maximum(guess, has_one_peak=name in _WITH_ONE_PEAK)
     except NoMaximum as error:
@@ -175,6 +162,28 @@ def _greatest(name: str, exact: Array, at_least: Array, held: Mapping[str, Any])
     return Fit(
         _from_scipy(name, [*shapes, centre + spread * loc, spread * scale]), True, is_a_limit
     )
+
+
+def standardised(
+    name: str, exact: Array, at_least: Array, held: Mapping[str, Any], fitted: Mapping[str, Any]
+) -> tuple[Likelihood, float, float, Array]:
+    """The likelihood of (data - centre) / spread; those two; and `fitted` as its parameters."""
+    family, keys = _family(name)
+    origin = held.get("loc", held.get("lower", held.get("location", 0.0)))
+    fixed = {-2: 0.0} if "" in keys or "loc" in held else {}
+    centre = origin if fixed else exact.mean()
+    spread = np.sqrt(np.mean((np.append(exact, at_least) - centre) ** 2))
+    if name == "beta":
+        spread, fixed[-1] = held.get("upper", 1.0) - origin, 1.0
+    elif "xi" in held:
+        fixed[-3] = -held["xi"]
+    values = np.sort(exact)
+    likelihood = Likelihood(family, (values - centre) / spread, (at_least - centre) / spread, fixed)
+    parameters = np.empty(0)
+    if fitted:
+        *shapes, loc, scale = _to_scipy(name, {**held, **fitted}, centre, spread)
+        parameters = np.array([*shapes, fixed.get(-2, (loc - centre) / spread), scale / spread])
+    return likelihood, centre, spread, parameters
 
 
 def _no_maximum(name: str, values: Array, at: int | None, held: Mapping[str, Any]) -> str:

@@ -101,7 +101,7 @@ class Likelihood:
         return int(first[heights.argmax()]) if heights.max() > _SPIKE_HEIGHT else None
 
     @cached_property
-    def _free(self) -> list[int]:
+    def free(self) -> list[int]:
         return [index for index in range(-self.family.numargs - 2, 0) if index not in self.held]
 
     @cached_property
@@ -148,7 +148,7 @@ class Likelihood:
         has_quantiles = type(self.family)._ppf is not stats.rv_continuous._ppf
         for _ in range(_RESTARTS):
             before = self.cost(start)
-            if has_quantiles and -2 not in self.held and len(self._free) > 2:
+            if has_quantiles and -2 not in self.held and len(self.free) > 2:
                 start = self._by_tails(start, tolerance)
             start = self._by_parameters(start, tolerance)
             if not self.cost(start) < before - 30 * tolerance or not self._is_regular(start):
@@ -158,7 +158,7 @@ class Likelihood:
     def _by_parameters(self, start: Array, tolerance: float) -> Array:
         def parameters(step: Array) -> Array:
             steps = np.zeros(len(start))
-            steps[self._free] = step
+            steps[self.free] = step
             loc, scale = start[-2] + steps[-2] * min(start[-1], 1), start[-1] * np.exp(steps[-1])
             return np.array([*self._moved_shapes(start, steps), loc, scale])
 
@@ -174,7 +174,7 @@ class Likelihood:
 
         def parameters(step: Array) -> Array:
             steps = np.zeros(len(start))
-            steps[self._free] = step
+            steps[self.free] = step
             shapes = self._moved_shapes(start, steps)
             return self._spanning(shapes, special.expit(odds + 3 * steps[-2:]))
 
@@ -192,7 +192,7 @@ class Likelihood:
             trial = parameters(point)
             return min(self.cost(trial), 1e300) if _is_moderate(trial) else 1e300
 
-        found = parameters(_lowest(cost, len(self._free), step, tolerance))
+        found = parameters(_lowest(cost, len(self.free), step, tolerance))
         is_better = _is_moderate(found) and self.cost(found) < self.cost(start)
         return found if is_better else start
 

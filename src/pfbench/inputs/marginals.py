@@ -295,6 +295,8 @@ def moments(marginal: Marginal) -> tuple[float, float]:
 
 def has_finite_variance(marginal: Marginal) -> bool:
     """An infinite variance shows as a sum that the far tails still add to."""
+    if getattr(getattr(marginal, "parent", marginal), "is_cut_short", False):
+        return False
     nodes, weights = normal_quadrature(marginal)
     with np.errstate(all="ignore"):
         x = marginal.to_physical(nodes)

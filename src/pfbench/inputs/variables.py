@@ -22,7 +22,9 @@ class Variable:
 
     For a `conditional` variable, they hold at the medians of its parents. `text` says how the
     distribution was understood, and `description` is the user's own. `notes` say what a reader of
-    the result must know about it, such as lines of its record that were left out.
+    the result must know about it, such as lines of its record that were left out. A fitted
+    variable has `n_values` in its record. With the fit's own uncertainty, `predictive` is its
+    distribution where it is present, and `values` are only the best fit.
     """
 
     name: str
@@ -34,6 +36,8 @@ class Variable:
     text: str
     description: str
     notes: tuple[str, ...] = ()
+    n_values: int = 0
+    predictive: Marginal | None = None
 
     @property
     def marginal(self) -> Marginal | tuple[Marginal, ...]:
@@ -48,7 +52,9 @@ class Variable:
         if "fractile" not in values or self.conditional:
             return math.nan
         score = ndtri(np.array([values["fractile"]]))
-        return single_value(self.distribution, values).to_physical(score).item()
+        if self.predictive and "maximum_of" in values:
+            return math.nan  # A fractile is that of one value, and `predictive` is of the largest.
+        return self._single(values).to_physical(score).item()
 
     def neighbours(self, element: int, step: float) -> tuple[float, list[Marginal]] | None:
         """A distance, the element's marginal, and those with a mean and a std larger by it.
@@ -58,11 +64,16 @@ class Variable:
         and stretched. A discrete, conditional or too heavy-tailed variable has no neighbours.
         """
         values = self.values[element % len(self.values)]
-        single = single_value(self.distribution, values)
+        single = self._single(values)
+        if self.predictive and "maximum_of" in values:
+            return None
         if self.conditional or has_steps(single) or not has_finite_variance(single):
             return None
         mean, std = moments(single)
-        distance, held = step * std, by_moments(self.distribution, values)
+        distance, held = (
+            step * std,
+            None if self.predictive else by_moments(self.distribution, values),
+        )
 
         def moved(new_mean: float, new_std: float) -> Marginal:
             if held is None:
@@ -74,6 +85,9 @@ class Variable:
         except ValueError:  # on the edge of what the family can do
             return None
         return distance, [repeated(one, self.distribution, values) for one in singles]
+
+    def _single(self, values: Mapping[str, Any]) -> Marginal:
+        return self.predictive or single_value(self.distribution, values)
 
 
 @dataclass(frozen=True)

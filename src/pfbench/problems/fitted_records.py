@@ -14,11 +14,18 @@ from pfbench.inputs.distributions import canonical_name, single_value
 from pfbench.inputs.families import DISCRETE
 from pfbench.inputs.fit_checks import poor_fit, small_sample, stray_values
 from pfbench.inputs.fitting import fit
+from pfbench.inputs.marginals import Marginal
+from pfbench.inputs.predictive import predictive
+from pfbench.inputs.requirements import require_positive
 
 _AFTER_THE_FIT = ("occurs", "maximum_of", "fractile", "characteristic")
 _ONLY_A_LIMIT = (
     "the likelihood has no maximum, but levels off as the parameters grow, so the fit stands for "
     "a simpler distribution. Choose that one, such as normal or gumbel."
+)
+_FAMILY_IS_ASSUMED = (
+    "Pf includes the uncertainty of a fit to only {} values. It takes the choice of distribution "
+    "as right, which so few cannot show."
 )
 _UNLIKELY_SHARE = 0.01  # a p-value, for the count of zeros under the stated `occurs`
 
@@ -32,9 +39,13 @@ class FittedRecord:
     warnings: list[str]
     remarks: list[str]
     identity: list[Any]
+    n_values: int
+    predictive: Marginal | None  # with any `maximum_of`, but before `occurs`
 
 
-def fit_record(distribution: str, record: Record, stated: Mapping[str, Any]) -> FittedRecord:
+def fit_record(
+    distribution: str, record: Record, stated: Mapping[str, Any], is_predictive: bool = False
+) -> FittedRecord:
     """`stated` has the variable's other keys. Beside `occurs`, a zero means that it was absent."""
     name = canonical_name(distribution)
     held = {key: value for key, value in stated.items() if key not in _AFTER_THE_FIT}
@@ -67,15 +78,32 @@ def fit_record(distribution: str, record: Record, stated: Mapping[str, Any]) -> 
         warnings.append(_ONLY_A_LIMIT)
     warnings += stray_values(name, exact)
     warnings += poor_fit(name, values, list(found.fitted), exact, at_least)
-    remarks += small_sample(len(exact), len(at_least), len(found.fitted))
+    small = small_sample(len(exact), len(at_least), len(found.fitted))
+    further, taken = None, "taken as exact"
+    if is_predictive:
+        further, how = predictive(name, exact, at_least, held, found.fitted, _count(stated))
+        taken = f"predictive: with the fit's own uncertainty, {how}"
+        small = [_FAMILY_IS_ASSUMED.format(len(exact) + len(at_least))] * bool(small)
+    remarks += small
     used = data[~is_absent]
     text = (
         f"fitted by maximum likelihood to {len(used)} values"
         + f" in {record.source}" * bool(record.source)
         + f" ({len(at_least)} of them censored)" * bool(len(at_least))
-        + f", from {used.min():.6g} to {used.max():.6g}, and taken as exact"
+        + f", from {used.min():.6g} to {used.max():.6g}, and {taken}"
     )
     # The data alone identify a fit by the usual estimator, as they do in stored results.
     identity: list[Any] = [sorted(exact.tolist())]
     identity += [["searched", sorted(at_least.tolist())]] * found.was_searched
-    return FittedRecord(found.fitted, text, warnings, remarks, identity)
+    identity += ["predictive"] * is_predictive
+    return FittedRecord(found.fitted, text, warnings, remarks, identity, len(used), further)
+
+
+def _count(stated: Mapping[str, Any]) -> float:
+    if "maximum_of" in stated and stated.get("occurs", 1) != 1:
+        raise ValueError(
+            "predictive takes occurs or maximum_of, but not both. Leave the zeros and occurs out, "
+            "and give as maximum_of the number of times that it is expected to occur."
+        )
+    require_positive(maximum_of=stated.get("maximum_of", 1.0))
+    return float(stated.get("maximum_of", 1.0))

@@ -221,6 +221,7 @@ class VariableSpec(Strict):
     censored: ColumnName | Annotated[list[bool], BeforeValidator(_as_list)] | None = Field(
         None, description="A column, or a list, in which true or 1 means 'at least this value'"
     )
+    predictive: bool = Field(False, description="Beside data: with the fit's own uncertainty")
     field: FieldSpec | None = None
     size: Annotated[Whole, Field(ge=1, le=MAX_DIMENSION)] | None = Field(
         None, description="Makes it a vector of independent variables"

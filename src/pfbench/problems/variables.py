@@ -21,6 +21,7 @@ from pfbench.inputs.distributions import (
     canonical_name,
     idle_bounds,
     make_marginal,
+    repeated,
     require_known_keys,
 )
 from pfbench.inputs.joint import column_lists
@@ -149,6 +150,9 @@ class _Entry:
                 place += "with the other variables at their medians, " * bool(self.formulas)
                 raise ValueError(place + str(error)) from None
         fit = self._fit
+        if fit and fit.predictive:
+            once = {key: value for key, value in values.items() if key != "maximum_of"}
+            marginals = [repeated(fit.predictive, distribution, once)]
         for warning in fit.warnings if fit else idle_bounds(marginals[0], distribution):
             _logger.warning("%s: variables.%s: %s", self.scope.source, self.name, warning)
         return Variable(
@@ -161,6 +165,8 @@ class _Entry:
             distribution_text(self.spec, values, self.formulas, fit.text if fit else ""),
             self.spec.description.strip(),
             (*fit.warnings, *fit.remarks) if fit else (),
+            fit.n_values if fit else 0,
+            fit.predictive if fit else None,
         )
 
     def identity(self, variable: Variable) -> Any:
@@ -191,7 +197,12 @@ class _Entry:
             raise ValueError("beside data, a parameter must be one fixed number.")
         if not isinstance(self.spec.distribution, str):
             raise ValueError("to fit a distribution to data, give its name.")
-        return fit_record(self.spec.distribution, self.record, self.fixed)
+        if self.spec.predictive and (self.scope.variables[self.name] or 1) > 1:
+            raise ValueError(
+                "the elements of a vector share the fit's uncertainty, which predictive cannot "
+                "give them. Make the uncertain parameters variables, and name them in its keys."
+            )
+        return fit_record(self.spec.distribution, self.record, self.fixed, self.spec.predictive)
 
 
 def _split_constants(
@@ -260,7 +271,7 @@ def _record(spec: VariableSpec) -> Record | None:
         for key in (k for k in ("column", "censored") if isinstance(getattr(spec, k), str | int)):
             raise ValueError(f"{key} belongs to a file. Name it, as in data: maxima.csv.")
     if spec.data is None:
-        for key in (key for key in ("missing", "censored") if getattr(spec, key)):
+        for key in (key for key in ("missing", "censored", "predictive") if getattr(spec, key)):
             raise ValueError(f"{key} belongs to data. Give them, as in data: maxima.csv.")
         return None
     from pfbench.files.records import listed_record, read_record
