@@ -31,6 +31,7 @@ _NAME_SYNONYMS = {
     "gev": "generalizedextremevalue generalisedextremevalue",
     "discrete": "categorical userdefined table",
     "binomial": "binom",
+    "seed": "randomseed realisation realization",
     "histogram": "hist empirical",
     "constant": "deterministic fixed",
     "gumbel": "extremevalue ev1 typeilargest",
@@ -58,6 +59,7 @@ _KEY_SYNONYMS = {
     "data": "file samples observations",
     "missing": "na na_values nan nodata no_data fill_value missing_value missing_values",
     "censored": "censor censoring suspended runout",
+    "ordered": "unordered order categorical",
     "predictive": "bayesian posterior prediction",
 }
 _RATE_SYNONYMS = {"rate": "lambda lam"}
@@ -148,6 +150,11 @@ def canonical_name(name: str) -> str:
 def require_known_keys(distribution: Any, given: Collection[str]) -> None:
     forms, family = _forms(distribution), _family(distribution)
     known = [key for form in forms for key in _keys(form)]
+    if family == "seed" and given:
+        raise ValueError(
+            f"a seed takes no parameters, so remove {next(iter(given))}. For a few records, write "
+            "{distribution: discrete, values: [1, 2, 3], ordered: false}."
+        )
     known += ["characteristic", "fractile", *_REPETITION_KEYS]
     known += ["cov"] if "std" in known else []
     known += [] if family in (*DISCRETE, "histogram") else ["median", *_BOUNDS]
@@ -156,7 +163,7 @@ def require_known_keys(distribution: Any, given: Collection[str]) -> None:
             ours = [key for forms in FAMILIES.values() for form in forms for key in _keys(form)]
             hint = suggest_term(
                 key,
-                [*known, "size", "description", "field", *RECORD_KEYS],
+                [*known, "size", "description", "field", "ordered", *RECORD_KEYS],
                 _RATE_SYNONYMS | _KEY_SYNONYMS,
                 [*ours, *_OTHER_QUANTITIES, "median", "cov"],
             )

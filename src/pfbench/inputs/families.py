@@ -24,11 +24,12 @@ from pfbench.inputs.marginals import (
     Weibull,
 )
 from pfbench.inputs.requirements import Value, require, require_below, require_positive, varies
+from pfbench.inputs.scatter import Seed
 
 Form = Callable[..., Marginal]
 
 
-DISCRETE = ("discrete", "bernoulli", "binomial", "poisson")
+DISCRETE = ("discrete", "bernoulli", "binomial", "poisson", "seed")
 _SMALL_XI = 1e-4
 
 
@@ -235,4 +236,5 @@ FAMILIES: dict[str, tuple[Form, ...]] = {
     "bernoulli": (bernoulli,),
     "binomial": (binomial,),
     "poisson": (poisson, lambda mu: poisson(mu)),
+    "seed": (Seed,),
 }

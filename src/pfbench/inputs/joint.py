@@ -88,7 +88,8 @@ class Inputs:
 
     x has a column for each of `names`, and u one for each of `coordinates`. There are `dimension`
     of those, which is fewer where a random field is truncated. `leading` gives the physical column
-    in whose place each stands. `stepped` lists the columns whose map has flat steps.
+    in whose place each stands. `stepped` lists the columns whose map has flat steps, and
+    `scatter` those that only pick a realisation.
     """
 
     def __init__(
@@ -115,6 +116,7 @@ class Inputs:
         self.coordinates = tuple(filter(None, labels))
         self.dimension = len(self.coordinates)
         lists = column_lists(sizes)
+        self.scatter = sorted(c for one in variables if one.is_scatter for c in lists[one.name])
         given = {one.name: one.conditional for one in variables if one.conditional}
         self.conditionals = [(lists[name], conditional) for name, conditional in given.items()]
         self._maps: list[tuple[int | slice, Marginal]] = []

@@ -24,7 +24,8 @@ class Variable:
     distribution was understood, and `description` is the user's own. `notes` say what a reader of
     the result must know about it, such as lines of its record that were left out. A fitted
     variable has `n_values` in its record. With the fit's own uncertainty, `predictive` is its
-    distribution where it is present, and `values` are only the best fit.
+    distribution where it is present, and `values` are only the best fit. One that
+    `is_scatter` only picks a realisation: a seed, or a discrete variable without an order.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Variable:
     notes: tuple[str, ...] = ()
     n_values: int = 0
     predictive: Marginal | None = None
+    is_scatter: bool = False
 
     @property
     def marginal(self) -> Marginal | tuple[Marginal, ...]:
@@ -65,7 +67,7 @@ class Variable:
         """
         values = self.values[element % len(self.values)]
         single = self._single(values)
-        if self.predictive and "maximum_of" in values:
+        if self.is_scatter or (self.predictive and "maximum_of" in values):
             return None
         if self.conditional or has_steps(single) or not has_finite_variance(single):
             return None

@@ -71,6 +71,7 @@ class _Reader:
         self._conditional = {
             c for one in variables if one.conditional for c in self._whole[one.name]
         }
+        self._scatter = {c for one in variables if one.is_scatter for c in self._whole[one.name]}
         self._taken: dict[int, str] = {}
 
     def add_field(self, name: str, spec: FieldSpec) -> None:
@@ -247,6 +248,11 @@ class _Reader:
     def _take(self, columns: Sequence[int], place: str) -> None:
         _require_few(len(columns))
         for column in columns:
+            if column in self._scatter:
+                raise ValueError(
+                    f"the values of {self._names[column]} have no order, so it can have no "
+                    "correlation. Name it in the keys of the other variable's distribution instead."
+                )
             if column in self._taken:
                 raise ValueError(
                     f"{self._names[column]} already depends on others by {self._taken[column]}. "

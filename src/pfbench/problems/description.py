@@ -85,6 +85,8 @@ def distribution_text(
     ]
     listed = ", ".join(f"{key} {shown[key]}" for key in dict.fromkeys([*first, *shown]))
     text = f"{name}, {listed}" if listed else name
+    if name == "seed" or not spec.ordered:
+        text += "; it only picks a realisation, and its scatter is part of the risk"
     if origin:
         text += f"; {origin}"
     if occurs:

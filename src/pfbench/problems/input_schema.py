@@ -203,7 +203,7 @@ class VariableSpec(Strict):
     distribution: Annotated[Any, WithJsonSchema({"type": "string"})] = Field(
         description="normal, lognormal, gumbel, gumbel_min, gev, frechet, uniform, triangular, "
         "weibull, rayleigh, exponential, gamma, beta, histogram, discrete, bernoulli, binomial, "
-        "poisson, constant, or a continuous distribution of scipy.stats"
+        "poisson, seed, constant, or a continuous distribution of scipy.stats"
     )
     mean: Quantity | None = Field(None, description="Of the variable itself, never its logarithm")
     std: Quantity | None = Field(None, description="The standard deviation")
@@ -222,6 +222,7 @@ class VariableSpec(Strict):
         None, description="A column, or a list, in which true or 1 means 'at least this value'"
     )
     predictive: bool = Field(False, description="Beside data: with the fit's own uncertainty")
+    ordered: bool = Field(True, description="False if a discrete one only picks a realisation")
     field: FieldSpec | None = None
     size: Annotated[Whole, Field(ge=1, le=MAX_DIMENSION)] | None = Field(
         None, description="Makes it a vector of independent variables"
@@ -230,7 +231,7 @@ class VariableSpec(Strict):
 
     @property
     def values(self) -> dict[str, Any]:
-        others = {"distribution", "size", "description", "field", *RECORD_KEYS}
+        others = {"distribution", "size", "description", "field", "ordered", *RECORD_KEYS}
         return {
             key: value for key, value in sorted(self) if key not in others and value is not None
         }

@@ -50,6 +50,7 @@ def read_variables(spec: ProblemSpec, source: str) -> tuple[Scope, list[Variable
     for name, entry in random.items():
         with located(source, f"variables.{name}"):
             require_known_keys(entry.distribution, entry.values)
+            _require_plain_scatter(entry)
             sizes[name] = _size(entry, known)
     with located(source, "variables"):
         if not random:
@@ -167,12 +168,14 @@ class _Entry:
             (*fit.warnings, *fit.remarks) if fit else (),
             fit.n_values if fit else 0,
             fit.predictive if fit else None,
+            _is_scatter(self.spec),
         )
 
     def identity(self, variable: Variable) -> Any:
         stated = self.fixed | {key: self.spec.values[key] for key in self.formulas}
         if isinstance(variable.distribution, str):
             data = self._fit.identity if self._fit else []
+            data = data + ["unordered"] * (not self.spec.ordered)
             return canonical_name(variable.distribution), dict(sorted(stated.items())), *data
         # A distribution object is known by its quantiles.
         scores = np.linspace(-6, 6, 49)
@@ -230,6 +233,26 @@ def _split_constants(
                 [value] * variable.size if variable.size and np.isscalar(value) else value
             )
     return random, constants
+
+
+def _is_scatter(spec: VariableSpec) -> bool:
+    return not spec.ordered or _family(spec) == "seed"
+
+
+def _family(spec: VariableSpec) -> str:
+    return canonical_name(spec.distribution) if isinstance(spec.distribution, str) else ""
+
+
+def _require_plain_scatter(spec: VariableSpec) -> None:
+    if not spec.ordered and _family(spec) not in ("discrete", "seed"):
+        raise ValueError(
+            "ordered: false is for a discrete variable, as in {distribution: discrete, values: "
+            "[1, 2, 3], ordered: false}. For any number of realisations, use distribution: seed."
+        )
+    if _family(spec) == "seed" and spec.data is not None:
+        raise ValueError("a seed is not fitted, so remove data.")
+    for key in spec.values.keys() - _TABLES if _is_scatter(spec) else ():
+        raise ValueError(f"{key} needs values that have an order. Remove it, or ordered: false.")
 
 
 def _size(entry: VariableSpec, constants: Scope) -> Size:

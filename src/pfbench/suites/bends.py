@@ -114,9 +114,9 @@ def _standard(inputs: Inputs, x: Array) -> Array:
 
 
 def _held_columns(inputs: Inputs) -> list[int]:
-    """The stepped columns, those that are correlated with them, and the parents of any of these."""
+    """The stepped columns and seeds, those correlated with them, and the parents of any."""
     held: set[int] = set()
-    found = set(inputs.stepped)
+    found = {*inputs.stepped, *inputs.scatter}
     while found != held:
         held = set(found)
         for group in inputs.groups:

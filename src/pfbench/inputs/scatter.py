@@ -1,0 +1,46 @@
+"""Variables that only pick a realisation, such as an earthquake record.
+
+Their values have no order, so the response has no slope along them. The scatter that they cause
+belongs to the risk.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from pfbench.arrays import Array
+from pfbench.errors import Declined
+
+if TYPE_CHECKING:
+    from pfbench.inputs.joint import Inputs
+
+LARGEST_SEED = 999_999_999  # nine digits fit a 32-bit integer, and the fields of most decks
+
+
+@dataclass(frozen=True)
+class Seed:
+    """Any whole number from 1 to LARGEST_SEED, each as likely as another."""
+
+    def to_physical(self, u: Array) -> Array:
+        return np.minimum(np.floor(ndtr(u) * LARGEST_SEED) + 1, LARGEST_SEED)
+
+    def to_standard(self, x: Array) -> Array:
+        return np.where(x == np.round(x), ndtri((x - 0.5) / LARGEST_SEED), np.nan)
+
+
+def scatter_names(inputs: Inputs) -> str:
+    names = [one.name for one in inputs.variables.values() if one.is_scatter]
+    return " and ".join(names[:3])
+
+
+def refuse_scatter(inputs: Inputs) -> None:
+    """For a method that needs the response to follow its variables, by a slope or a surrogate."""
+    if inputs.scatter:
+        raise Declined(
+            f"The response scatters with {scatter_names(inputs)}, whose values have no order, so "
+            "this method can neither follow a slope nor interpolate. Use auto, ss or mcs."
+        )
