@@ -48,6 +48,9 @@ class ModeProber:
     def __init__(self, dimension: int, rng: Generator) -> None:
         self._offered = np.empty((0, dimension))
         self._directions = _directions(dimension, rng)
+        # The planes' normals, and the ways from the centre to their most probable points.
+        self._normals = self._rays = self._directions
+        self._centre = np.zeros(dimension)
         self._steepness = _MAX_STEEPNESS ** rng.random(_MODES)
 
     def probes(
@@ -59,12 +62,14 @@ class ModeProber:
         effort: Effort = ROUTINE,
         least: float = 0.0,
         borrowed: Array | None = None,
+        frame: tuple[Array, Array] | None = None,
     ) -> Array:
         """Up to `count` points worth evaluating, given the surrogate and its estimate of Pf.
 
         Where only modes with a probability of at least `least` matter, the same probes see more.
         `borrowed` are the points that other checks chose. With them, the probes end once as few
-        modes remain as all the probes would have left without them.
+        modes remain as all the probes would have left without them. Under evidence, `frame` has the
+        centre of the updated distribution, and the square root of its covariance.
         """
         directions = self._directions
         evaluated = self._offered[~observations.are_new(self._offered)]
@@ -80,6 +85,8 @@ class ModeProber:
             radius = np.sqrt(chdtri(dimension, _BEYOND_PROBES * max(pf, RAREST_PF)))
             corners = np.sign(directions) / np.sqrt(np.count_nonzero(directions, 1))[:, None]
             candidates = np.vstack([candidates, (radius * corners).clip(-reach, reach)])
+        if frame:
+            candidates = self._move_to(*frame, candidates)
         would_show = self._signs_of_modes(surrogate, distance, effort.steps)
         possible = self._possible(observations, surrogate, distance, would_show)
         shown = would_show(candidates, surrogate(candidates))
@@ -101,17 +108,25 @@ class ModeProber:
         would_show = self._signs_of_modes(surrogate, distance, step_share=0.0)
         return float(self._possible(observations, surrogate, distance, would_show).mean())
 
+    def _move_to(self, centre: Array, root: Array, candidates: Array) -> Array:
+        """Each plane keeps its direction, and its distance counts in the frame's deviations."""
+        self._centre, spreads = centre, np.linalg.norm(self._directions @ root, axis=1)
+        self._normals = self._directions / spreads[:, None]
+        self._rays, turned = self._normals @ root @ root, candidates @ root
+        factors = np.linalg.norm(candidates, axis=1) / np.linalg.norm(turned, axis=1)
+        return (centre + factors[:, None] * turned @ root).clip(-_MAX_COORDINATE, _MAX_COORDINATE)
+
     def _signs_of_modes(self, surrogate: LimitState, distance: float, step_share: float) -> _Signs:
-        directions = self._directions
-        heights = self._steepness * abs(float(surrogate(np.zeros_like(directions[:1]))[0]))
-        slopes = directions.T * heights / distance
+        centre, normals = self._centre, self._normals
+        heights = self._steepness * abs(float(surrogate(centre[None])[0]))
+        slopes = normals.T * heights / distance
         is_step = np.arange(_MODES) < step_share * _MODES
         steps = distance * np.interp(self._steepness, (1, _MAX_STEEPNESS), (1, _NEAREST_STEP))
 
         def would_show(points: Array, responses: Array) -> Array:
             """Whether each mode (a column) is the lowest branch at each point (a row)."""
-            lowest = heights - points @ slopes < responses[:, None]
-            return np.where(is_step, points @ directions.T > steps, lowest)
+            lowest = heights - (points - centre) @ slopes < responses[:, None]
+            return np.where(is_step, (points - centre) @ normals.T > steps, lowest)
 
         return would_show
 
@@ -119,7 +134,7 @@ class ModeProber:
         self, observations: Observations, surrogate: LimitState, distance: float, would_show: _Signs
     ) -> Array:
         answered = observations.answered
-        possible = surrogate(distance * self._directions) > 0
+        possible = surrogate(self._centre + distance * self._rays) > 0
         possible &= ~would_show(answered.points, answered.responses).any(axis=0)
         if len(left_out := observations.skipped):
             # Another probe for the same modes would fail in the same way.

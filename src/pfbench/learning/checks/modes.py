@@ -10,6 +10,7 @@ from pfbench.learning.probes import DOUBLED, FOR_JUMPS, THOROUGH, WIDE, Effort, 
 from pfbench.learning.survey import Survey
 from pfbench.result import NEGLIGIBLE_PF
 from pfbench.tuning import Tuning
+from pfbench.updating.sampler import UpdatedSample
 
 # A probe has met another mode if its response is below the first share of its prediction, and that
 # prediction above the second share of the response at the origin. Set on generated series systems.
@@ -33,7 +34,11 @@ class ModeSearch:
         probes = self._visits(survey, count)
         if not len(probes) and self._tuning.probes:
             pf, effort = survey.integrals.pf, self._effort(survey)
-            probes = self._prober.probes(observations, posterior.level, pf, count, effort, least)
+            frame = survey.sample.frame if isinstance(survey.sample, UpdatedSample) else None
+            borrowed = getattr(self._model, "borrowed", None)
+            probes = self._prober.probes(
+                observations, posterior.level, pf, count, effort, least, borrowed, frame
+            )
         if len(probes):
             predicted, at_origin = posterior.mean(probes), posterior.mean(0 * probes)
             is_safe = predicted > _CLEARLY_SAFE * abs(at_origin)
