@@ -171,7 +171,12 @@ class StateWatch:
         low, high = estimate.interval or lognormal_interval(pf, estimate.cov)
         total, reason = self.unmet()
         if total <= NEGLIGIBLE_SHARE * pf:
-            total, reason = self._understated(pf, pf if high == 1 else high, total)
+            # The calls of a state are compared with the estimate before any evidence.
+            stated = estimate.details.get("evidence")
+            own, most = (
+                (stated["prior_pf"] or 1.0, stated["prior_interval"][1]) if stated else (pf, high)
+            )
+            total, reason = self._understated(own, own if most == 1 else most, total)
         if not reason:
             return estimate
         return replace(
