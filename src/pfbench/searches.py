@@ -23,11 +23,11 @@ from pfbench.goals.design_value import DesignValue
 from pfbench.inputs.context import REACH, Span
 from pfbench.learning.design import start_design
 from pfbench.learning.driver import Driver, Goal
-from pfbench.learning.posterior_fit import PosteriorFitter
 from pfbench.problems.checks import Check
 from pfbench.problems.design_space import DesignSpace
 from pfbench.problems.problem import Problem
 from pfbench.result import Estimate, Result
+from pfbench.updating.learned import fitter_for
 
 _ACTIVE_BETA = 0.05  # a check whose interval begins this near its target is active
 _ACTIVE_SLACK = 1e-3  # of a constraint's usual slack
@@ -39,7 +39,7 @@ class _Search:
         self._problem, self._spans = problem, spans
 
     def _run(self, goal: Goal[Any], model: Evaluator, rng: Generator) -> Estimate:
-        calls, fit = start_design(model, rng), PosteriorFitter(model, rng)
+        calls, fit = start_design(model, rng), fitter_for(model, rng)
         found = Driver(calls, fit, goal, diagnoses=[fit.diagnose]).run()
         self._calls: Observations = calls.observations
         # The run's own watch would take calls at different designs for those of one structure.

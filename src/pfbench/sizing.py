@@ -77,8 +77,11 @@ def design(
         print(found.values, found.cost, found.checks)
     """
     spans, problem = read_spans(parameter, between), load_problem(problem)
-    if problem.evidence:
-        raise InputError(f"{problem.name} has evidence, which design cannot use yet.")
+    if problem.inputs.scatter:
+        raise InputError(
+            f"{problem.name} has scatter (a seed or an unordered variable), which design cannot "
+            "learn. Try values one by one, with `pfbench run --parameters`."
+        )
     constraints = _texts("subject_to", subject_to)
     if minimize is None:
         _require_one_value(problem, list(spans), constraints)
@@ -90,7 +93,7 @@ def design(
         [cost] = _texts("minimize", [minimize])
         search = CostSearch(problem, whole, spans, checks, cost, constraints)
         settings.setdefault("tolerance", _TOLERANCE_WITH_COST)
-    method = load_method(_named(search.estimate, search.name))
+    method = replace(load_method(_named(search.estimate, search.name)), takes_evidence=True)
     logged = design_log(problem, whole, log)
     source = logged.for_reuse() if reuse and isinstance(logged, SolverLog) else logged
     start = prepare(method, whole, seed, settings, source, known, known_columns, reuse)

@@ -9,14 +9,16 @@ from scipy.special import ndtri
 from pfbench.arrays import Array
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.goals.probability import Probability
+from pfbench.goals.verdict import TargetVerdict
 from pfbench.inputs.context import with_context
 from pfbench.learning.acquisition import Acquisition
 from pfbench.learning.checks.undefined import undefined_shares
-from pfbench.learning.driver import Proposal
+from pfbench.learning.driver import Goal, Proposal
 from pfbench.learning.margins import failure_rate
 from pfbench.learning.survey import Survey
 from pfbench.result import NEGLIGIBLE_PF, reliability_index
 from pfbench.tuning import TUNING
+from pfbench.updating.goal import with_evidence
 
 FAR = 0.3  # in beta: more than a sample's error, so the target is not at this design
 _MAX_BETA = reliability_index(NEGLIGIBLE_PF)
@@ -30,11 +32,14 @@ def bounded_beta(pf: float) -> float:
     return float(np.clip(-ndtri(min(pf, 1.0)), -_MAX_BETA, _MAX_BETA))
 
 
-def probability_goal(
-    model: Evaluator, rng: Generator, target: float, tolerance: float, batch: int
-) -> Probability:
-    """For a beta near the target, to within `tolerance`."""
-    return Probability(model, rng, min(0.5, tolerance * failure_rate(target)), batch, _TUNING)
+def goal_at_design(
+    model: Evaluator, rng: Generator, target: float, tolerance: float, batch: int, verdict: bool
+) -> Goal[Survey]:
+    """A beta near the target to within `tolerance`, or the `verdict` if that is sure sooner."""
+    accuracy = min(0.5, tolerance * failure_rate(target))
+    goal = Probability(model, rng, accuracy, batch, _TUNING)
+    own: Goal[Survey] = TargetVerdict(goal, target, rng) if verdict else goal
+    return with_evidence(own, rng, accuracy, batch, _TUNING)
 
 
 def is_blind(survey: Survey) -> bool:

@@ -11,8 +11,7 @@ from pfbench.arrays import Array
 from pfbench.assessment.verdict import verdict
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.evaluation.observations import CallStatus, Observations
-from pfbench.goals.at_design import batch_at, bounded_beta, is_blind, probability_goal
-from pfbench.goals.verdict import TargetVerdict
+from pfbench.goals.at_design import batch_at, bounded_beta, goal_at_design, is_blind
 from pfbench.inputs.context import with_context
 from pfbench.learning.acquisition import Acquisition
 from pfbench.learning.design import only_column
@@ -91,8 +90,7 @@ class DesignTrial:
         self._acquisition, self._goals = Acquisition(rng), {}
         for check in checks:
             own, target = stream(rng, check.name), check.target_beta
-            goal = probability_goal(model, own, target, tolerance, batch)
-            self._goals[check.name] = TargetVerdict(goal, target, own)
+            self._goals[check.name] = goal_at_design(model, own, target, tolerance, batch, True)
         answered = np.flatnonzero(calls.status == CallStatus.OK)
         self._nearest = answered[np.argsort(self._distances(calls)[answered])[:_LEAST_CALLS]]
 

@@ -5,7 +5,8 @@ probability there. Where the target is out of reach, a verdict is enough.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,22 +15,23 @@ from numpy.random import Generator
 from pfbench.arrays import Array
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.evaluation.observations import Observations
-from pfbench.goals.at_design import FAR, batch_at, bounded_beta, is_blind, probability_goal
+from pfbench.goals.at_design import FAR, batch_at, bounded_beta, goal_at_design, is_blind
 from pfbench.goals.precision import unconfirmed
-from pfbench.goals.probability import Probability
-from pfbench.goals.verdict import TargetVerdict
 from pfbench.inputs.context import REACH, with_context
 from pfbench.learning.acquisition import Acquisition
 from pfbench.learning.driver import Proposal, stream
-from pfbench.learning.failure_sampler import FailureSampler
 from pfbench.learning.fixed_context import observations_at, posterior_at
 from pfbench.learning.survey import Survey
 from pfbench.result import NEGLIGIBLE_PF, Estimate, Status
 from pfbench.surrogates.posterior import Posterior
 from pfbench.tuning import TUNING
+from pfbench.updating.sampler import sampler_for
 
 _SCANNED, _REPORTED = 5, 11  # evenly spaced values: to find the target, and for the curve
 _STEPS = np.array([-1.0, -0.4, -0.1, 0.0, 0.1, 0.4, 1.0])  # tried with one value's sample
+# The likelihood may move with the parameter, so each of these needs a sample of its own. Over a
+# shorter step, their errors would hide the slope.
+_STEPS_WITH_EVIDENCE = np.array([-1.0, -0.4, 0.0, 0.4, 1.0])
 _MOVES, _CLOSE = 3, 0.05  # so many moves bring beta this close to the target, if it is in reach
 # Calls for the rest of the curve: at most this share of those made, until it is this precise.
 _CURVE_SHARE, _CURVE_MISCLASSIFIED = 0.2, 0.15
@@ -58,18 +60,20 @@ class DesignValue:
     ) -> None:
         self.model, self._target, self._batch = model, target, batch
         self._rng, self._acquisition = stream(rng, "design"), Acquisition(rng)
-        self._probability = probability_goal(model, rng, target, tolerance, batch)
-        self._verdicts: dict[float, TargetVerdict] = {}
+        goal = partial(goal_at_design, model, rng, target, tolerance, batch)
+        self._pursued = self._probability = goal(verdict=False)
+        self._verdicts = {end: goal(verdict=True) for end in (-REACH, REACH)}
         self._at: float | None = None
         self._last_call = 0  # for the curve, once the value is settled
 
     def survey(self, posterior: Posterior, observations: Observations) -> _Slice:
         self._posterior, self._calls = posterior, observations
         here = self._located(self._at)
-        self._at, goal = here.at, self._goal(here)
-        if goal is self._probability:
+        self._at, self._pursued = here.at, self._probability
+        if here.at not in self._verdicts or not self._is_far(here.survey.integrals.pf):
             return here
-        return _Slice(here.at, goal.survey(here.survey.posterior, here.survey.observations))
+        self._pursued = self._verdicts[here.at]
+        return _Slice(here.at, self._pursued.survey(*self._fixed(here.at)))
 
     def row(self, here: _Slice) -> dict[str, Any]:
         integrals = here.survey.integrals
@@ -80,7 +84,7 @@ class DesignValue:
             return self.at_limit(here)
         if len(points := self._for_curve()):
             return Proposal(points, is_whole=True)
-        if isinstance(found := self._goal(here).decide(here.survey), Proposal):
+        if isinstance(found := self._pursued.decide(here.survey), Proposal):
             context = np.array([here.at])
             points = batch_at(context, found, here.survey, self._acquisition, self._batch)
             return Proposal(points, is_whole=True)
@@ -97,14 +101,7 @@ class DesignValue:
 
     def at_limit(self, here: _Slice) -> Estimate:
         message = "The search ended before the surrogate could be trusted."
-        return self._result(here, self._probability.at_limit(here.survey, message))
-
-    def _goal(self, here: _Slice) -> Probability | TargetVerdict:
-        if not self._is_far(here.survey.integrals.pf) or abs(here.at) < REACH:
-            return self._probability
-        if here.at not in self._verdicts:
-            self._verdicts[here.at] = TargetVerdict(self._probability, self._target, self._rng)
-        return self._verdicts[here.at]
+        return self._result(here, replace(self._pursued.at_limit(here.survey), message=message))
 
     def _is_far(self, pf: float) -> bool:
         return pf <= NEGLIGIBLE_PF or abs(bounded_beta(pf) - self._target) > FAR
@@ -118,7 +115,7 @@ class DesignValue:
                 start = nearest if (crossing := self._crossing(scan)) is None else crossing
             for _ in range(_MOVES):
                 here = _Slice(start, self._probability.survey(*self._fixed(start)))
-                if abs(here.beta - self._target) < _CLOSE / 5:
+                if abs(here.beta - self._target) < _CLOSE / (2 if self.model.evidence else 5):
                     return here
                 start = self._solved(here, [self._target])[0]
                 if abs(here.beta - self._target) < _CLOSE or start == here.at:
@@ -132,12 +129,13 @@ class DesignValue:
         posterior = posterior_at(whole, context, self.model.dimension, self._rng)
         return posterior, observations_at(self._calls, whole, context)
 
-    def _sampled(self, at: float, near: _Slice | None = None) -> _Slice:
-        """A fresh search, or a precise one that also keeps the regions of a slice nearby."""
-        sampler, (posterior, calls) = FailureSampler(self.model.inputs, self._rng), self._fixed(at)
+    def _sampled(self, at: float, near: _Slice | None = None, precise: bool = False) -> _Slice:
+        """It starts from the regions of a slice nearby, or else with a search."""
+        sampler = sampler_for(self.model.evidence, self.model.inputs, self._rng)
+        posterior, calls = self._fixed(at)
         if near:
             sampler.start_from(near.survey.sample, calls)
-        return _Slice(at, Survey(calls, posterior, sampler.follow(posterior, calls, bool(near))))
+        return _Slice(at, Survey(calls, posterior, sampler.follow(posterior, calls, precise)))
 
     def _scan(self, count: int) -> list[_Slice]:
         return [self._sampled(at) for at in np.linspace(-REACH, REACH, count).tolist()]
@@ -151,7 +149,7 @@ class DesignValue:
         for side in (ats[ats < start.at][::-1], ats[ats >= start.at]):
             near = start
             for at in side.tolist():
-                slices.append(near := self._sampled(at, near))
+                slices.append(near := self._sampled(at, near, precise=True))
         return sorted(slices, key=lambda one: one.at)
 
     def _crossing(self, scan: list[_Slice]) -> float | None:
@@ -159,10 +157,10 @@ class DesignValue:
         return next(iter(_crossings(ats, betas - self._target)), None)
 
     def _solved(self, here: _Slice, betas: list[float], offset: float = 0.0) -> list[float]:
-        """Where beta has these values, by this slice's own points. `offset` corrects its beta."""
-        ats, sample = np.unique(np.clip(here.at + _STEPS, -REACH, REACH)), here.survey.sample
-        each = (self._posterior.excursion(with_context(sample.points, at)) for at in ats[:, None])
-        found = offset + np.array([bounded_beta(float(sample.weights @ one)) for one in each])
+        """Where beta has these values, near this slice. `offset` corrects its own beta."""
+        steps = _STEPS_WITH_EVIDENCE if self.model.evidence else _STEPS
+        ats = np.unique(np.clip(here.at + steps, -REACH, REACH))
+        found = offset + np.array([self._beta_beside(here, at) for at in ats.tolist()])
         return [
             min(
                 _crossings(ats, found - beta) or [ats[np.abs(found - beta).argmin()]],
@@ -170,6 +168,15 @@ class DesignValue:
             )
             for beta in betas
         ]
+
+    def _beta_beside(self, here: _Slice, at: float) -> float:
+        if at == here.at:
+            return here.beta
+        if self.model.evidence:
+            return self._sampled(at, here).beta
+        sample = here.survey.sample
+        excursion = self._posterior.excursion(with_context(sample.points, np.array([at])))
+        return bounded_beta(float(sample.weights @ excursion))
 
     def _for_curve(self) -> Array:
         if self.model.n_calls >= min(self._last_call, self.model.max_calls):
@@ -183,7 +190,7 @@ class DesignValue:
         return points[self._calls.are_new(points)]
 
     def _result(self, here: _Slice, found: Estimate) -> Estimate:
-        precise, interval = self._sampled(here.at, here), found.interval or (0.0, 1.0)
+        precise, interval = self._sampled(here.at, here, True), found.interval or (0.0, 1.0)
         status: Status = "budget" if found.status == "budget" else "converged"
         message = found.message
         if is_blind(precise.survey):
@@ -204,7 +211,7 @@ class DesignValue:
         is_held = status == "converged" and low < self._target < high
         is_reached = not self._is_far(found.pf) and (abs(at) < REACH or is_held)
         has_failed = bool(self._calls.fails.any())
-        details = {
+        details = {key: found.details[key] for key in found.details.keys() & {"evidence"}} | {
             "at": at if is_reached else None,
             "interval": sorted(ends),
             "curve": [_row(one, has_failed) for one in self._followed(precise)],

@@ -19,6 +19,7 @@ from pfbench.surrogates.averaging import ModelAverage
 from pfbench.surrogates.classifier import Classifier
 from pfbench.surrogates.posterior import Posterior
 from pfbench.surrogates.regimes import Constant, Regimes, ResponseModel
+from pfbench.updating.learned import LearnedEvidence
 
 Value = TypeVar("Value")
 
@@ -29,7 +30,13 @@ def posterior_at(whole: Posterior, context: Array, dimension: int, rng: Generato
     if undefined:
         undefined = sampled_region(_fixed(undefined.level, context), dimension, rng)
     models = [_response_at(model, context) for model in whole.models]
-    return replace(whole, models=models, undefined=undefined)
+    evidence = whole.evidence and evidence_at(whole.evidence, context)
+    return replace(whole, models=models, undefined=undefined, evidence=evidence)
+
+
+def evidence_at(whole: LearnedEvidence, context: Array) -> LearnedEvidence:
+    models = [_response_at(model, context) for model in whole.models]
+    return replace(whole, models=models, to_physical=_fixed(whole.to_physical, context))
 
 
 def observations_at(calls: Observations, whole: Posterior, context: Array) -> Observations:

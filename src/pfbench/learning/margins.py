@@ -7,7 +7,8 @@ If a change of the design raises the response there by d_j, and s is its rise fo
     beta - target = q / s - log(mean_j exp(-r d_j / s)) / r,    r = phi(target) / Phi(-target).
 
 For a small change this is the quantile's exact derivative, with all failure regions in their
-shares. For a large one it follows the worst of the points.
+shares. For a large one it follows the worst of the points. Under evidence, the points come
+from the updated distribution, and what a change of the design does to that is left out.
 """
 
 import math
@@ -24,13 +25,16 @@ from pfbench.estimators.weighted import WeightedSample
 from pfbench.inputs.context import with_context
 from pfbench.inputs.joint import Inputs
 from pfbench.inputs.steps import Stretch, widening
+from pfbench.learning.fixed_context import evidence_at
 from pfbench.surrogates.posterior import Posterior
 from pfbench.surrogates.scaling import deviation
+from pfbench.updating.regions import UpdatedRegions
 
 _LAYER = 0.2  # in beta, on each side of the quantile: wide enough to measure s on a rough sample
 _SEARCHED = 400  # points a level; the search has only to find the regions
 # The sizes of a sample and of its layer. They give beta to about 0.02, and to 0.004.
 _ROUGH, _PRECISE = (2_000, 32), (50_000, 200)
+_EVIDENCE_COV = 0.01  # of its probability, in a precise sample
 _CENTRAL = 64  # points of the inputs' distribution, which give each component's spread
 
 
@@ -69,6 +73,7 @@ class MarginSampler:
 
     def __init__(self, inputs: Inputs, target: float, rng: Generator) -> None:
         self._regions = RegionSampler(inputs.dimension, rng, Stretch(inputs))
+        self._updated = UpdatedRegions(inputs, rng)
         self._central = rng.standard_normal((_CENTRAL, inputs.dimension))
         self._target, self._factors = target, widening(inputs)
         self._shares = ndtr(-target + np.array([-_LAYER, 0.0, _LAYER]))
@@ -90,6 +95,9 @@ class MarginSampler:
             return np.exp(np.arcsinh(level(points)))
 
         regions, least = self._regions, self._shares[-1]
+        if posterior.evidence:
+            regions, cov = self._updated, _EVIDENCE_COV if precise else math.inf
+            self._updated.follow(evidence_at(posterior.evidence, context), cov)
         sources = [regions.search(positive, _SEARCHED, least), *self._kept]
         if self._factors.max() > 1 or regions.stretch:
             sources.append(regions.search(positive, _SEARCHED, least, self._factors))
@@ -111,7 +119,7 @@ class MarginSampler:
     def _worst(self, points: Array, weights: Array, values: Array) -> tuple[Array, Array]:
         order = np.argsort(values)
         rows = order[: 1 + np.searchsorted(np.cumsum(weights[order]), self._shares[-1])]
-        return points[rows], weights[rows] / weights[rows].sum()
+        return points[rows], weights[rows] / (weights[rows].sum() or 1.0)
 
 
 def failure_rate(beta: float) -> float:
