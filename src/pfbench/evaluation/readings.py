@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,12 +18,16 @@ _UNDEFINED_BEYOND = 1e-9
 
 @dataclass(frozen=True)
 class RunEvidence:
-    """`to_physical` takes points of `dimension` columns to the values of the variables `names`."""
+    """`to_physical` takes points of `dimension` columns to the values of the variables `names`.
+
+    `least_stds` widen the measurements of those entries, for a sampler's sake.
+    """
 
     stated: Evidence
     to_physical: Callable[[Array], Array]
     names: tuple[str, ...]
     dimension: int
+    least_stds: Mapping[int, float] | None = field(default=None, kw_only=True)
 
     def likelihood(
         self, points: Array, readings: Array, spreads: Array | None = None
@@ -31,7 +35,7 @@ class RunEvidence:
         """Raises InputError if a term that needs no call is undefined at a point within reach."""
         with np.errstate(all="ignore"):
             x = self.to_physical(points)
-        found = self.stated.likelihood(x, readings, spreads)
+        found = self.stated.likelihood(x, readings, spreads, self.least_stds)
         if found.is_undefined.any():
             is_near = (points**2).sum(axis=1) < chdtri(self.dimension, _UNDEFINED_BEYOND)
             is_free = [not term.columns for term in self.stated.terms]

@@ -120,14 +120,19 @@ class Term:
 class Likelihood:
     """At n points. The likelihood is exp(`log`) where all `margins` (n, events) are above 0.
 
-    `squares` is the sum of the measurements' squared errors, in their standard deviations.
+    `errors` (n, measurements) are in units of the standard deviations `stds`, of the same shape.
     `is_undefined` (n, terms) marks where a term is no number, and the likelihood is then 0.
     """
 
     margins: Array
     log: Array
-    squares: Array
+    errors: Array
+    stds: Array
     is_undefined: Array
+
+    @property
+    def squares(self) -> Array:
+        return np.nan_to_num(self.errors**2).sum(axis=1)
 
     @cached_property
     def whole_log(self) -> Array:
@@ -150,6 +155,10 @@ class Evidence:
     def n_readings(self) -> int:
         """Of each call. It is 0 if the evidence is on the variables alone, and needs no call."""
         return sum(len(term.columns) for term in self.terms)
+
+    @property
+    def measurements(self) -> list[Term]:
+        return [term for term in self.terms if term.kind == "measurement"]
 
     def only(self, terms: Iterable[Term]) -> Evidence:
         return replace(self, terms=tuple(terms))
@@ -174,10 +183,20 @@ class Evidence:
                 raise self.undefined(term, x[row])
         return readings
 
-    def likelihood(self, x: Array, readings: Array, spreads: Array | None = None) -> Likelihood:
-        """`spreads` are the standard deviations of readings, which add to a measurement's."""
+    def likelihood(
+        self,
+        x: Array,
+        readings: Array,
+        spreads: Array | None = None,
+        least_stds: Mapping[int, float] | None = None,
+    ) -> Likelihood:
+        """`spreads` are the standard deviations of readings, which add to a measurement's.
+
+        `least_stds` may raise that of a measurement, by the number of its entry.
+        """
         values, size = self.values(x), len(x)
-        margins, log, squares = [np.empty((size, 0))], np.zeros(size), np.zeros(size)
+        margins, errors, stds = ([np.empty((size, 0))] for _ in range(3))
+        log = np.zeros(size)
         is_undefined = np.zeros((size, len(self.terms)), dtype=bool)
         for index, term in enumerate(self.terms):
             level = np.broadcast_to(np.ravel(self._tried(term, values, readings)), size)
@@ -186,15 +205,18 @@ class Evidence:
                     std = np.where((std := np.ravel(term.std(values))) > 0, std, np.nan)
                     if term.columns and spreads is not None:
                         std = np.hypot(std, spreads[:, term.columns[0]])
-                    squares += np.nan_to_num(own := (level / std) ** 2, posinf=_LARGEST)
-                    level = -own / 2 - np.log(std * math.sqrt(2 * math.pi))
+                    std = np.maximum(std, (least_stds or {}).get(term.entry, 0.0))
+                    stds.append(np.broadcast_to(std, size))
+                    errors.append(error := (level / std).clip(-_LARGEST, _LARGEST))
+                    level = -(error**2) / 2 - np.log(std * math.sqrt(2 * math.pi))
             if term.kind == "event":
                 is_undefined[:, index] = np.isnan(level)
                 margins.append(np.nan_to_num(level, nan=-_LARGEST).clip(-_LARGEST, _LARGEST))
             else:
                 is_undefined[:, index] = ~(level < np.inf)
                 log += np.where(level < np.inf, level, -np.inf)
-        return Likelihood(np.column_stack(margins), log, squares, is_undefined)
+        stack = np.column_stack
+        return Likelihood(stack(margins), log, stack(errors), stack(stds), is_undefined)
 
     def undefined(self, term: Term, point: Array) -> InputError:
         fault = {

@@ -27,6 +27,12 @@ _KEPT_SIZE = 0.25  # of the effective size, at each rise of the power
 _MOST_LEVELS = 80  # a measurement gains a factor of about 5 in sharpness at each
 _FARTHEST = 80.0  # added to the mean squared radius: evidence 9 standard deviations out
 _THIN = 0.1  # an eigenvalue of the seeds' correlations below this shows an oblique ridge
+# Of the variance between independent points: chains that spread less are stuck on a thin ridge.
+_LEAST_SPREAD = 0.1
+STUCK = (
+    "The evidence confines the variables to so thin and curved a ridge that the sampler could not "
+    "follow it, and Pf may be far higher. State it as measured, with its error, and use auto."
+)
 _SEEDS_PER_VARIABLE = 4  # with fewer, chance gives such eigenvalues
 
 
@@ -215,6 +221,16 @@ class EvidenceChains:
         points, values = run_chains(values_of, *start, threshold, length, self._sampler, rng)
         points = points.reshape(length * n_chains, -1)
         self.level = Level(points, values.ravel(), n_chains, self.ancestors[seeds], 1.0)
+
+
+def is_stuck(start: Array, second: Level) -> bool:
+    """Whether the chains of a simulation's `second` level hardly left their seeds.
+
+    `start` is a sample of the updated distribution. They would then never reach a far failure.
+    """
+    seeds, ends = second.points[: second.n_chains], second.points[-second.n_chains :]
+    spread = min(start.var(axis=0).sum(), seeds.var(axis=0).sum())
+    return bool(((ends - seeds) ** 2).sum(axis=1).mean() < 2 * _LEAST_SPREAD * spread)
 
 
 def _next_rise(costs: Array, most: float) -> float:

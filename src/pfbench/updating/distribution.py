@@ -1,15 +1,13 @@
 """Importance samples of the updated distribution, which follow the evidence as it is learned."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
 from scipy.special import logsumexp
 
-from pfbench.arrays import Array
-from pfbench.estimators.densities import Gaussian
-from pfbench.estimators.mixture import Mixture, clusters
-from pfbench.estimators.region_sampler import RegionSampler
+from pfbench.estimators.mixture import Mixture
 from pfbench.estimators.smoothing import relative
 from pfbench.estimators.weighted import effective_size
 from pfbench.inputs.joint import Inputs
@@ -17,21 +15,26 @@ from pfbench.inputs.steps import Stretch
 from pfbench.tuning import Tuning
 from pfbench.updating.chains import EvidenceChains, Updated
 from pfbench.updating.learned import LearnedEvidence
+from pfbench.updating.ridges import RidgeSampler, least_stds
 
 SEARCH_SAMPLES = 1_000  # a level; a search has only to find the regions
 _COMMON = 0.3  # of a sample of the prior: evidence that leaves this much of it needs no search
 _LEAST_SIZE = 60  # effective points; fewer cannot shape the next density
 _BATCH, _MOST_NUMBERS = 20_000, 3_000_000  # bound the time and the memory of a precise sample
-_THIN_VARIANCE, _THIN_POINTS = 0.1, 3  # of a ridge; and the points a variable that can show one
 
 
 class UpdatedDistribution:
-    """Each sample gives the density of the next. Now and then, chains search afresh."""
+    """Each sample gives the density of the next. Now and then, chains search afresh.
+
+    The sample is one of `widened`: the evidence, with its thin and curved ridges made wider.
+    """
 
     def __init__(self, inputs: Inputs, rng: Generator, tuning: Tuning) -> None:
         self._rng, self._tuning = rng, tuning
         self._regions = RidgeSampler(inputs.dimension, rng, Stretch(inputs))
         self._evidence: LearnedEvidence | None = None
+        self.widened: LearnedEvidence | None = None
+        self._width_share = 1.0
         self._target_cov, self._count, self._is_common = math.inf, 0, True
         self.last = Updated(np.empty((0, inputs.dimension)), np.empty(0), -math.inf, math.inf)
 
@@ -39,8 +42,22 @@ class UpdatedDistribution:
         """Evidence that needs no call never changes, and is sampled anew only for precision."""
         if evidence is not self._evidence or target_cov < self._target_cov:
             self._evidence, self._target_cov = evidence, target_cov
-            self.last = self._followed(evidence, target_cov)
+            if not self.last.is_reached and evidence.stated.measurements:  # This finds the ridges.
+                self.last = self._followed(evidence, math.inf)
+            self.widened = self._with_ridges_widened(evidence)
+            self.last = self._followed(self.widened, target_cov)
         return self.last
+
+    def narrow(self) -> None:
+        """Halve the widening, which has proved to matter."""
+        self._width_share, self._evidence = self._width_share / 2, None
+
+    def _with_ridges_widened(self, evidence: LearnedEvidence) -> LearnedEvidence:
+        if not (self.last.is_reached and evidence.stated.measurements):
+            return evidence
+        stds = self._width_share * least_stds(evidence, self.last, self._rng)
+        entries = (term.entry for term in evidence.stated.measurements)
+        return replace(evidence, least_stds=dict(zip(entries, stds.tolist(), strict=True)))
 
     def _followed(self, evidence: LearnedEvidence, target_cov: float) -> Updated:
         is_precise = target_cov < math.inf
@@ -92,29 +109,3 @@ class UpdatedDistribution:
         points, _, squares = map(np.concatenate, zip(*rows, strict=True))
         shares /= shares.sum() or 1.0
         return Updated(points, shares, float(logsumexp(logs)), cov, float(shares @ squares))
-
-
-class RidgeSampler(RegionSampler):
-    """Adds parts that lie along a sharp measurement's ridge, which may be oblique and curved."""
-
-    def covering(self, points: Array, weights: Array) -> Mixture:
-        plain, dimension = super().covering(points, weights), self.dimension
-        shares, means, variances, axes = [], [], [], []
-        for group in clusters(self._stretched(points), weights, self.rng):
-            count = len(np.unique(group[:, 0]))
-            if dimension == 1 or count < _THIN_POINTS * dimension:
-                continue
-            own, vectors = np.linalg.eigh(np.cov(group.T))
-            # The least eigenvalue of a sample falls short by this factor, and the others are noise.
-            own = np.maximum(own, 1e-14) / (1 - math.sqrt(dimension / count)) ** 2
-            if own[0] < _THIN_VARIANCE:
-                is_thin = own < _THIN_VARIANCE
-                shares += [len(group)] * 2
-                means += [group.mean(axis=0)] * 2
-                variances += [np.minimum(own, 1.0), np.where(is_thin, 6 * own, 1.0)]
-                axes += [vectors.T] * 2
-        if not shares:
-            return plain
-        ridge = Gaussian(np.array(means), np.array(variances), np.array(axes))
-        both = np.append(plain.shares, np.array(shares) / sum(shares)) / 2
-        return Mixture(both, [*plain.parts, ridge])

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,6 +13,7 @@ from pfbench.estimators.weighted import WeightedSample
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.evaluation.observations import Observations
 from pfbench.goals.precision import COV_PER_MISCLASSIFIED, unconfirmed
+from pfbench.inputs.joint import Inputs
 from pfbench.learning.acquisition import Acquisition
 from pfbench.learning.design import only_column
 from pfbench.learning.driver import Goal, Proposal, stream
@@ -20,9 +22,11 @@ from pfbench.learning.survey import Survey
 from pfbench.result import NEGLIGIBLE_PF, Z_95, Estimate
 from pfbench.surrogates.posterior import Posterior
 from pfbench.tuning import TUNING, Tuning
+from pfbench.updating.chains import STUCK
 from pfbench.updating.distribution import UpdatedDistribution
 from pfbench.updating.doubts import Doubt
-from pfbench.updating.sampler import UpdatedSample
+from pfbench.updating.sampler import UpdatedSample, UpdatedSampler
+from pfbench.updating.sensitivities import Samples, most_probable_failure
 from pfbench.updating.statement import impossible, with_update
 
 Inner = TypeVar("Inner")
@@ -194,9 +198,15 @@ class UpdatedGoal:
             prior = unconfirmed(integrals, before.failure_seen, bool(is_probed), self._tuning)
         if (updated := sample.updated).is_reached:
             self._distribution.last = updated
-            precise = self._distribution.follow(evidence, _STATED_COV)
+            precise = self._distribution.follow(
+                evidence, _STATED_COV / (1 if evidence.models else 3)
+            )
             updated = precise if precise.is_reached else updated
-        return with_update(_widened(found, sample.doubt), evidence, updated, prior)
+        samples = partial(_samples, survey, self.model.inputs)
+        found = _widened(found, sample.doubt)
+        if sample.was_stuck:
+            found = replace(found, status="budget", interval=(0.0, 1.0), message=STUCK)
+        return with_update(found, evidence, updated, prior, samples)
 
 
 def with_evidence(
@@ -210,6 +220,16 @@ def with_evidence(
 def _updated_sample(survey: Survey) -> UpdatedSample:
     assert isinstance(survey.sample, UpdatedSample), "The posterior has lost its evidence."
     return survey.sample
+
+
+def _samples(survey: Survey, inputs: Inputs, rng: Generator) -> Samples:
+    sampler = UpdatedSampler(inputs, rng)
+    sampler.start_from(survey.sample, survey.observations)
+    sample = sampler.integrate(survey.posterior, _STATED_COV, most_batches=1)[1]
+    assert isinstance(sample, UpdatedSample) and sample.updated
+    point = most_probable_failure(survey.posterior, sample.points)
+    whole = sample.updated.points, sample.updated.weights
+    return Samples(*whole, sample.points, sample.failure_weights, point)
 
 
 def _widened(found: Estimate, doubt: float) -> Estimate:

@@ -54,17 +54,23 @@ class LearnedEvidence(RunEvidence):
         undefined = np.zeros((len(points), len(stated.terms)), dtype=bool)
         return replace(found, log=found.log + log, is_undefined=undefined), changes
 
-    def searched(self, points: Array) -> Likelihood:
-        """With a margin for each learned event too, which leads to where it is plausible."""
+    def searched(self, points: Array, is_sure: bool = False) -> Likelihood:
+        """With a margin for each learned event too, which leads to where it is plausible.
+
+        With `is_sure`, the events are taken to be just where their models have them.
+        """
         events = [term for term in self.stated.terms if term.columns and term.kind == "event"]
         rest = self.stated.only(term for term in self.stated.terms if term not in events)
         found = replace(self, stated=rest).expected(points)[0]
         margins, log = [found.margins], found.log
         for model in (self.models[term.columns[0]] for term in events):
-            margins.append(model.lower_bound(points, -PLAUSIBLE_DEVIATIONS))
-            log = log + np.log(np.maximum(1 - model.excursion(points), _LEAST_SEARCHED))
+            if is_sure:
+                margins.append(model.level(points))
+            else:
+                margins.append(model.lower_bound(points, -PLAUSIBLE_DEVIATIONS))
+                log = log + np.log(np.maximum(1 - model.excursion(points), _LEAST_SEARCHED))
         undefined = np.zeros((len(points), len(self.stated.terms)), dtype=bool)
-        return Likelihood(np.column_stack(margins), log, found.squares, undefined)
+        return replace(found, margins=np.column_stack(margins), log=log, is_undefined=undefined)
 
     def _predicted(self, points: Array) -> tuple[Array, Array]:
         """Of the readings whose values count, and not only their signs."""

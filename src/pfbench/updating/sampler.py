@@ -22,20 +22,28 @@ from pfbench.learning.failure_sampler import FailureSampler
 from pfbench.result import NEGLIGIBLE_PF
 from pfbench.surrogates.posterior import Posterior
 from pfbench.tuning import TUNING, Tuning
-from pfbench.updating.chains import Updated, WithinEvidence
-from pfbench.updating.distribution import SEARCH_SAMPLES, RidgeSampler, UpdatedDistribution
+from pfbench.updating.chains import Updated, WithinEvidence, is_stuck
+from pfbench.updating.distribution import SEARCH_SAMPLES, UpdatedDistribution
 from pfbench.updating.doubts import Doubt, doubts_of
 from pfbench.updating.learned import LearnedEvidence
+from pfbench.updating.ridges import RidgeSampler, widening_bias
 
 _PRECISE_COV = 0.004  # of E[L], which then adds little to the error of Pf
+_MOST_BIAS, _MOST_HALVINGS = 0.005, 4  # from a widened ridge; one narrower still is lost again
 
 
 @dataclass(frozen=True)
 class UpdatedSample(WeightedSample):
-    """Its misclassified share includes the `doubts` about the evidence's readings."""
+    """Its misclassified share includes the `doubts` about the evidence's readings.
+
+    Its sampling error includes the `bias` from widened ridges. If the last search `was_stuck`, it
+    may lack any part of the failure domain.
+    """
 
     updated: Updated | None = None
     doubts: tuple[Doubt, ...] = ()
+    bias: float = 0.0
+    was_stuck: bool = False
 
     @property
     def doubt(self) -> float:
@@ -70,7 +78,7 @@ class UpdatedSample(WeightedSample):
 
     def allowing_for_evidence(self, own: Integrals) -> Integrals:
         half = own.pf * self.doubt / 2
-        cov = math.hypot(own.sampling_cov, self.updated.cov if self.updated else 0.0)
+        cov = math.hypot(own.sampling_cov, self.updated.cov if self.updated else 0.0, self.bias)
         return Integrals(own.pf, own.missed + half, own.false + half, cov)
 
 
@@ -85,6 +93,7 @@ class UpdatedSampler(FailureSampler):
         self._rng, self._regions = rng, RidgeSampler(inputs.dimension, rng, Stretch(inputs))
         self._evidence: LearnedEvidence | None = None
         self._distribution = UpdatedDistribution(inputs, rng, tuning)
+        self._n_halvings, self._was_stuck = 0, False
 
     @property
     def _updated(self) -> Updated:
@@ -99,7 +108,15 @@ class UpdatedSampler(FailureSampler):
         self, posterior: Posterior, observations: Observations, precise: bool = False
     ) -> WeightedSample:
         self._update(posterior.evidence, _PRECISE_COV if precise else math.inf)
-        return self._with_doubts(super().follow(posterior, observations, precise))
+        sample = self._with_doubts(super().follow(posterior, observations, precise))
+        if isinstance(sample, UpdatedSample) and sample.bias > _MOST_BIAS:
+            # A young surrogate's failures say nothing of the true ones.
+            is_telling = sample.integrals.misclassified < self._tuning.late_probing_share
+            if is_telling and self._n_halvings < _MOST_HALVINGS:
+                self._n_halvings += 1
+                self._distribution.narrow()
+                return self.follow(posterior, observations, precise)
+        return sample
 
     def integrate(
         self,
@@ -115,9 +132,9 @@ class UpdatedSampler(FailureSampler):
         return integrals, sample
 
     def _update(self, evidence: LearnedEvidence | None, target_cov: float) -> None:
-        self._evidence = evidence
         if evidence:
             self._distribution.follow(evidence, target_cov)
+        self._evidence = evidence and self._distribution.widened
 
     def _drawn(self, mixture: Mixture, posterior: Posterior, size: int) -> WeightedSample:
         return self._weighed(super()._drawn(mixture, posterior, size))
@@ -138,7 +155,7 @@ class UpdatedSampler(FailureSampler):
         if not updated.is_reached:
             return WeightedSample.predicted(posterior, points, np.zeros(len(points)))
         lower_bound = _balanced(posterior, points).lower_bound
-        points, _, weights = subset_simulation(
+        run = subset_simulation(
             lower_bound,
             evidence.dimension,
             self._rng,
@@ -146,19 +163,24 @@ class UpdatedSampler(FailureSampler):
             sampler=WithinEvidence(lambda points: evidence.expected(points)[0]),
             min_pf=NEGLIGIBLE_PF,
             first=first_level(points, lower_bound(points)),
-        ).weighted_sample()
+        )
+        self._was_stuck = len(run.levels) > 1 and is_stuck(points, run.levels[1])
+        points, _, weights = run.weighted_sample()
         return WeightedSample.predicted(posterior, points, weights)
 
     def _with_doubts(self, sample: WeightedSample) -> WeightedSample:
         if not self._evidence:
             return sample
-        evidence, updated, doubts = self._evidence, self._updated, []
+        evidence, updated, doubts, bias = self._evidence, self._updated, [], 0.0
         if updated.is_reached:
             doubts += doubts_of(evidence, updated.points, updated.weights, of_failures=False)
         if sample.failure_weights.sum() > NEGLIGIBLE_PF:
             doubts += doubts_of(evidence, sample.points, sample.failure_weights, of_failures=True)
+            bias = widening_bias(evidence, sample.points, sample.failure_weights)
         columns = sample.points, sample.weights, sample.mean, sample.std, sample.surrogate
-        return UpdatedSample(*columns, updated=self._updated, doubts=tuple(doubts))
+        return UpdatedSample(
+            *columns, updated=updated, doubts=tuple(doubts), bias=bias, was_stuck=self._was_stuck
+        )
 
 
 def sampler_for(

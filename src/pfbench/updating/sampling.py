@@ -16,15 +16,17 @@ from pfbench.estimators.families import FEWEST_FAMILIES, allowing_for_few_famili
 from pfbench.estimators.samples import subset_sample
 from pfbench.estimators.smoothing import relative
 from pfbench.estimators.subset import Level, SubsetRun, subset_simulation
-from pfbench.estimators.weighted import thinned
+from pfbench.estimators.weighted import effective_size, thinned
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.problems.evidence import Likelihood
 from pfbench.result import Estimate, lognormal_interval
-from pfbench.updating.chains import EvidenceChains, Updated, WithinEvidence
+from pfbench.updating.chains import STUCK, EvidenceChains, Updated, WithinEvidence, is_stuck
+from pfbench.updating.sensitivities import Samples, kept
 from pfbench.updating.statement import impossible, with_update
 
 _KEPT_NUMBERS = 2**20  # coordinates of the points that give the variables' moments
 _MIXING_STEPS = 10  # cost no call, and leave little of the correlation within chains
+_TELLING_FAMILIES = 10  # give a level's probability to within a factor of 2
 _UNSEEN = 3.0  # failures, which a sample misses once in twenty times
 _LEAST_PRIOR_SAMPLES, _PRIOR_SHARE = 1_000, 4  # the prior Pf may have twice the CoV
 
@@ -37,7 +39,8 @@ class WeightedCount:
         self._model, self._evidence = model, model.evidence
         self._size = self._n_failed = 0
         self._sums = np.full(4, -np.inf)  # logarithms of the sums of L, L^2, L 1_F and L^2 1_F
-        self._kept = np.empty((0, model.dimension + 2))  # points, squared errors and log weights
+        # Rows of a point, its squared errors and its log weight: of all calls, and of the failures.
+        self._kept = self._failures = np.empty((0, model.dimension + 2))
 
     def add(self, points: Array, responses: Array) -> None:
         """The last batch of calls."""
@@ -51,12 +54,9 @@ class WeightedCount:
         of_failures = np.append(logs[failed], -np.inf)
         sums = [logsumexp(power * own) for own in (logs, of_failures) for power in (1, 2)]
         self._sums = np.logaddexp(self._sums, sums)
-        new = np.column_stack([points, found.squares, logs])[logs > -np.inf]
-        self._kept = np.vstack([self._kept, new])
-        if self._kept.size > _KEPT_NUMBERS:
-            logs, most = self._kept[:, -1], _KEPT_NUMBERS // 2 // self._kept.shape[1]
-            rows, weights = thinned(relative(logs), most)
-            self._kept = np.column_stack([self._kept[rows, :-1], np.log(weights) + logs.max()])
+        new = np.column_stack([points, found.squares, logs])
+        self._kept = _joined(self._kept, new[logs > -np.inf])
+        self._failures = _joined(self._failures, new[failed & (logs > -np.inf)])
 
     def estimate(self, target_cov: float) -> Estimate:
         """The interval is the binomial one of as many equal calls as would have this CoV."""
@@ -88,7 +88,20 @@ class WeightedCount:
         counts = self._n_failed, size
         pf = self._n_failed / size if size else math.nan
         prior = Estimate(pf, "converged", binomial_cov(*counts), binomial_interval(*counts))
-        return with_update(_for_breakdowns(found, self._model), self._evidence, updated, prior)
+        found, failures = _for_breakdowns(found, self._model), self._failures
+        if not len(failures):
+            return with_update(found, self._evidence, updated, prior)
+        whole = kept(updated.points, updated.weights)
+        samples = Samples(*whole, failures[:, :-2], relative(failures[:, -1]))
+        return with_update(found, self._evidence, updated, prior, lambda _: samples)
+
+
+def _joined(kept: Array, new: Array) -> Array:
+    """Rows that end in a log weight, thinned out whenever they grow too many."""
+    if (rows := np.vstack([kept, new])).size <= _KEPT_NUMBERS:
+        return rows
+    chosen, weights = thinned(relative(rows[:, -1]), _KEPT_NUMBERS // 2 // rows.shape[1])
+    return np.column_stack([rows[chosen, :-1], np.log(weights) + rows[:, -1].max()])
 
 
 class _Calls:
@@ -125,7 +138,7 @@ def updated_by_subsets(
     """Chains go to the updated distribution, and on to failure. A smaller run gives the prior."""
     assert model.evidence
     calls, is_free, most = _Calls(model), not model.readings.width, int(1.1 * n_samples) + 10
-    size = min(n_samples, model.remaining)
+    size, stuck = min(n_samples, model.remaining), list[bool]()
 
     def to_evidence() -> bool:
         calls.keep_only(chains.level.points)
@@ -133,6 +146,8 @@ def updated_by_subsets(
 
     def to_failure(level: Level, threshold: float) -> bool:
         calls.keep_only(level.points)
+        if level is not first and not stuck:
+            stuck.append(is_stuck(updated.points, level))
         pf = level.probability * level.fraction(0.0)
         model.record(pf, level=len(model.trace_rows), threshold=threshold)
         return model.remaining >= most
@@ -162,12 +177,21 @@ def updated_by_subsets(
         first=first,
     )
     found = _ratio(run, ancestors, out_of_budget=model.remaining < most)
+    if any(stuck):
+        found = replace(found, status="budget", interval=(0.0, 1.0), message=STUCK)
     if size < n_samples:
         found = replace(found, status="budget", message="max_calls is less than one level.")
     found = calls.balanced.restored(replace(found, sample=subset_sample(run)))
     found = _for_breakdowns(found, model)
     size = max(n_samples // _PRIOR_SHARE, min(n_samples, _LEAST_PRIOR_SAMPLES))
-    return with_update(found, model.evidence, updated, _prior(model, rng, size, p0))
+    prior, sample = _prior(model, rng, size, p0), found.sample
+    if not (sample and found.pf):
+        return with_update(found, model.evidence, updated, prior)
+    # Failures from Markov chains are worth only as many independent ones as the CoV shows.
+    inflation = max(1.0, found.cov * math.sqrt(len(sample.failures)))
+    whole = kept(updated.points, updated.weights)
+    samples = Samples(*whole, sample.failures, sample.failure_weights, inflation=inflation)
+    return with_update(found, model.evidence, updated, prior, lambda _: samples)
 
 
 def _first_level(
@@ -185,8 +209,11 @@ def _first_level(
 def _ratio(run: SubsetRun, ancestors: Array, out_of_budget: bool) -> Estimate:
     """A family adds error as far as its share of the failures differs from that of the whole."""
     found, last = run.estimate(out_of_budget), run.levels[-1]
-    if not found.pf:
-        return found
+    if not found.pf:  # Levels that descend from a few chains may have lost the way to failure.
+        sizes = [effective_size(np.bincount(level.ancestors)) for level in run.levels]
+        pairs = zip(run.levels, sizes, strict=True)
+        bounds = [2 * level.probability for level, size in pairs if size >= _TELLING_FAMILIES]
+        return replace(found, interval=(0.0, min([1.0, *bounds])))
     failing = last.ancestors[np.flatnonzero(last.values <= 0) % last.n_chains]
     whole = np.bincount(ancestors) / len(ancestors)
     gaps = np.bincount(failing, minlength=len(whole)) / len(failing) - whole
@@ -194,9 +221,9 @@ def _ratio(run: SubsetRun, ancestors: Array, out_of_budget: bool) -> Estimate:
     cov = math.sqrt(max(run.chain_cov**2, float(gaps @ gaps) / max(1 - largest, 1e-3)))
     interval = found.interval if found.pf == 1 else lognormal_interval(found.pf, cov)
     found = allowing_for_few_families(replace(found, cov=cov, interval=interval))
-    if 1 / largest >= FEWEST_FAMILIES:
+    if max(largest, cov**2) * FEWEST_FAMILIES <= 1:
         return found
-    message = "Too few independent chains have reached the evidence. Raise n_samples."
+    message = "Too few independent chains have reached the evidence and failure. Raise n_samples."
     return replace(found, status="budget", interval=(0.0, 1.0), message=message)
 
 

@@ -2,10 +2,12 @@
 
 import logging
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from pfbench.arrays import Array
 from pfbench.errors import InputError
@@ -14,6 +16,7 @@ from pfbench.evaluation.readings import RunEvidence
 from pfbench.problems.evidence import Evidence, Likelihood
 from pfbench.result import NEGLIGIBLE_PF, Estimate, lognormal_interval, reliability_index
 from pfbench.updating.chains import EvidenceChains, Updated
+from pfbench.updating.sensitivities import Samples, UpdatedEstimate
 
 # Stated distributions that give the evidence less than this are more likely wrong than unlucky.
 _ALL_BUT_IMPOSSIBLE = 1e-3
@@ -23,13 +26,17 @@ _REMEDY = "Check its units, and the distributions of the variables that it depen
 
 
 def with_update(
-    found: Estimate, evidence: RunEvidence, updated: Updated, prior: Estimate | None
+    found: Estimate,
+    evidence: RunEvidence,
+    updated: Updated,
+    prior: Estimate | None,
+    samples: Callable[[Generator], Samples] | None = None,
 ) -> Estimate:
     """The updated estimate with `details["evidence"]`, and any warning in its message."""
     stated = evidence.stated
     details: dict[str, Any] = {
         "probability": None,
-        "is_density": any(term.kind == "measurement" for term in stated.terms),
+        "is_density": bool(stated.measurements),
         "prior_pf": None,
         "prior_beta": None,
         "prior_interval": (0.0, 1.0),
@@ -47,8 +54,8 @@ def with_update(
     # These describe the failure domain as the prior weighs it.
     own = {key: v for key, v in found.details.items() if key not in ("regions", "importance")}
     message = " ".join(filter(None, [found.message, details["warning"]]))
-    found = replace(found, design_points=())
-    return replace(found, details={**own, "evidence": details}, message=message)
+    found = replace(found, details={**own, "evidence": details}, message=message, design_points=())
+    return UpdatedEstimate(**vars(found) | {"samples": samples})
 
 
 def warning(stated: Evidence, updated: Updated) -> str:
