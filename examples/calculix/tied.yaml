@@ -11,11 +11,11 @@ note:
   reference_period: 50 years
 variables:
   E: {distribution: lognormal, mean: 210000, cov: 0.05, characteristic: 210000, description: modulus}
-  F: {distribution: gumbel, data: loads.csv, column: load, maximum_of: 50, fractile: 0.98, description: tip load}
+  F: {distribution: gumbel, data: loads.csv, column: load, maximum_of: 50, predictive: true, fractile: 0.98, description: tip load}
   b: {distribution: triangular, lower: 29, mode: 30, upper: 30.5, description: width}
   h: {distribution: normal, mean: 60, std: 0.8, characteristic: 60, description: depth}
   fy: {distribution: lognormal, mean: 330, cov: 0.2, fractile: 0.05, description: the tie's strength}
-parameters: {L: 2000, A: 3.8}
+parameters: {L: 2000, A: 4.2}
 model:
   command: ccx -i tied
   templates: [tied.inp]

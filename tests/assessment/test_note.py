@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import pfbench
 from pfbench.cli.main import main
@@ -86,7 +87,7 @@ def test_a_run_without_an_answer_still_gets_its_note():
 
 
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX (calculix-ccx) is not installed")
-def test_the_worked_example_leads_from_a_deck_to_a_note_and_a_depth(capsys):
+def test_the_worked_example_leads_from_a_deck_through_a_proof_load_to_a_signed_note(capsys):
     shutil.copytree(
         ROOT / "examples/calculix",
         ".",
@@ -96,16 +97,33 @@ def test_the_worked_example_leads_from_a_deck_to_a_note_and_a_depth(capsys):
     commands = re.findall(
         r"^pfbench (.*)", (ROOT / "docs/worked-example.md").read_text(), re.MULTILINE
     )
-    assert [main(shlex.split(command)) for command in commands] == [0, 0, 0]
-    note = words_of("note.html")
-    assert (
-        "FAILS the target" in note and "File beam.inp" in note and "30 values in loads.csv" in note
-    )
-    # Beam theory, by importance sampling of the same inputs at the depth that was found.
-    depth = float(re.search(r"\n  depth +([\d.]+)\n", capsys.readouterr().out)[1])
-    stated = pfbench.load_problem("bracket.yaml").definition
-    theory = {key: stated[key] for key in ("variables", "correlation")} | {
-        "parameters": {"depth": depth},
-        "limit_state": "25 - 4 * F * 2000**3 / (E * b * h**3)",
-    }
-    assert pfbench.run("is", theory, target_cov=0.02).beta == pytest.approx(3.8, abs=0.03)
+    assert [main(shlex.split(command)) for command in commands] == [0, 0, 0, 0]
+    assert "FAILS the target in the check tie" in capsys.readouterr().out
+    note, design = words_of("note.html"), words_of("new_tie.html")
+    for words in (
+        "Project Worked example Date 2026-12-01 Revision B",
+        "MEETS every target. The check tie governs",
+        "Prepared by Checked by",
+        "The tie did not yield",
+        "F 30 included",
+        "File tied.inp",
+        "Existing evaluations reused",
+    ):
+        assert words in note
+    assert "MEETS every target" in design and "because of: the check tie." in design
+
+    # Beam theory, with the strength's distribution function averaged over the other variables.
+    inputs = pfbench.load_problem("tied.yaml").inputs
+    E, F, b, h, _ = inputs.to_physical(np.random.default_rng(0).standard_normal((200_000, 5))).T
+    strength = stats.lognorm(np.sqrt(np.log(1.04)), scale=330 / np.sqrt(1.04))
+
+    def yields(load, area):
+        tie, beam = E * area / 3000, E * b * h**3 / (4 * 2000**3)
+        return strength.cdf(load * tie / (tie + beam) / area)
+
+    prior, in_test = yields(F, 4.2), yields(1200, 4.2)
+    updated = np.maximum(prior - in_test, 0).mean() / (1 - in_test.mean())
+    betas = re.search(r"Updated β tie \S+ \S+ (\S+) (\S+)", note).groups()
+    assert [*map(float, betas)] == pytest.approx(stats.norm.isf([prior.mean(), updated]), abs=0.1)
+    area = float(re.search(r"has A = ([\d.]+\d)", design)[1])
+    assert stats.norm.isf(yields(F, area).mean()) == pytest.approx(3.82, abs=0.05)

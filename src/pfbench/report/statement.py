@@ -58,9 +58,21 @@ def _inputs(problem: Problem, spec: ProblemSpec, designed: Container[str]) -> Se
     dependence = [f"{line}." for line in dependence_lines(problem.inputs)]
     others = "Otherwise the" if dependence or problem.inputs.conditionals else "The"
     paragraphs = [*dependence, f"{others} variables are independent."]
+    variables = problem.inputs.variables.values()
+    if scatter := [one.name for one in variables if one.is_scatter]:
+        paragraphs.append(
+            f"The model is stochastic: a realisation is picked by {', '.join(scatter)}. The scatter "
+            "between realisations is part of the risk, and Pf is the average over them."
+        )
+    fits: list[list[Cell | str]] = [
+        [one.name, number(one.n_values, str), "included" if one.predictive else "left out"]
+        for one in variables
+        if one.n_values
+    ]
     paragraphs += [f"Source: {problem.source}"] * bool(problem.source)
     tables = [
         Table("Random variables", headings, rows),
+        Table("Fitted variables", ["Variable", "Values", "The fit's uncertainty"], fits),
         Table("Constants and definitions", ["Name", "Value"], fixed),
     ]
     return Section("The problem as understood", paragraphs, problem.inputs.notes, tables)
