@@ -61,8 +61,8 @@ def _inputs(problem: Problem, spec: ProblemSpec, designed: Container[str]) -> Se
     variables = problem.inputs.variables.values()
     if scatter := [one.name for one in variables if one.is_scatter]:
         paragraphs.append(
-            f"The model is stochastic: a realisation is picked by {', '.join(scatter)}. The scatter "
-            "between realisations is part of the risk, and Pf is the average over them."
+            f"The model is stochastic: a realisation is picked by {', '.join(scatter)}. The "
+            "scatter between realisations is part of the risk, and Pf is the average over them."
         )
     fits: list[list[Cell | str]] = [
         [one.name, number(one.n_values, str), "included" if one.predictive else "left out"]
