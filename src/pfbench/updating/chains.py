@@ -16,6 +16,7 @@ from scipy.special import chdtrc, logsumexp
 from pfbench.arrays import Array
 from pfbench.estimators.chains import Sampler, SamplerName, make_sampler, run_chains
 from pfbench.estimators.families import squared_family_cov
+from pfbench.estimators.mixture import Mixture
 from pfbench.estimators.smoothing import relative
 from pfbench.estimators.subset import Level, chain_shape, next_threshold
 from pfbench.estimators.weighted import effective_size, resample
@@ -26,12 +27,14 @@ Weigh = Callable[[Array], Likelihood]  # of standard normal points (n, d)
 _KEPT_SIZE = 0.25  # of the effective size, at each rise of the power
 _MOST_LEVELS = 80  # a measurement gains a factor of about 5 in sharpness at each
 _FARTHEST = 80.0  # added to the mean squared radius: evidence 9 standard deviations out
+_WIDE_NUMBERS = 400_000  # coordinates; so many find a state of probability 1e-4 wherever it lies
 _THIN = 0.1  # an eigenvalue of the seeds' correlations below this shows an oblique ridge
 # Of the variance between independent points: chains that spread less are stuck on a thin ridge.
 _LEAST_SPREAD = 0.1
 STUCK = (
     "The evidence confines the variables to so thin and curved a ridge that the sampler could not "
-    "follow it, and Pf may be far higher. State it as measured, with its error, and use auto."
+    "follow it, and Pf may be far higher. Only auto follows such a ridge, and only where it is "
+    "stated with measured, value and std."
 )
 _SEEDS_PER_VARIABLE = 4  # with fewer, chance gives such eigenvalues
 
@@ -126,14 +129,15 @@ class EvidenceChains:
         points = rng.standard_normal((n_samples, dimension))
         self.level = Level(points, np.zeros(n_samples), n_samples, np.arange(n_samples), 1.0)
 
-    def run(self, proceed: Callable[[], bool] = lambda: True) -> Updated:
-        """`proceed` is asked before each level."""
+    def run(self, proceed: Callable[[], bool] = lambda: True, is_free: bool = True) -> Updated:
+        """`proceed` is asked before each level. If it `is_free`, weighing costs no call."""
         is_reached = self._enter_events(proceed) and self._temper(proceed)
         points = self.level.points
-        weights = np.full(len(points), 1 / len(points))
-        unreached = Updated(points, weights, -math.inf, math.inf)
-        if not is_reached:
+        unreached = Updated(points, np.full(len(points), 1 / len(points)), -math.inf, math.inf)
+        if not (is_reached or (is_free and self._cast_wide())):
             return unreached
+        points = self.level.points
+        weights = np.full(len(points), 1 / len(points))
         variance = max(self._variance, squared_family_cov(self.ancestors, self._size))
         there = self._weigh(points)
         squares = float(there.squares.mean())
@@ -201,6 +205,21 @@ class EvidenceChains:
             power = 1.0 if rise == 1 - power else power + rise
             self._next(-rise * costs, cost, highest_accepted)
         return False
+
+    def _cast_wide(self) -> bool:
+        """Start again from a large, wide sample. No margin leads across a plateau or to a state."""
+        dimension = self.level.points.shape[1]
+        size = max(self._size, _WIDE_NUMBERS // max(dimension, 4))
+        points, weights = Mixture.around(np.empty((0, dimension))).draw(size, self._rng)
+        logs = self._weigh(points).whole_log
+        # One lone point may be the mere tail of a measurement that lies out of reach.
+        if effective_size(relative(logs + np.log(weights))) < 2:
+            return False
+        self.level = Level(points, np.zeros(size), size, np.arange(size), 1.0)
+        self._log_probability = self._variance = 0.0
+        self._sampler = WithinEvidence(self._weigh)
+        self._next(logs + np.log(weights), lambda points: np.zeros(len(points)), 0.0)
+        return self._log_probability > math.log(NEGLIGIBLE_PF) or logs.max() != 0
 
     def _next(
         self,

@@ -34,6 +34,7 @@ class UpdatedDistribution:
         self._regions = RidgeSampler(inputs.dimension, rng, Stretch(inputs))
         self._evidence: LearnedEvidence | None = None
         self.widened: LearnedEvidence | None = None
+        self.widest: LearnedEvidence | None = None  # before any narrowing, for searches
         self._width_share = 1.0
         self._target_cov, self._count, self._is_common = math.inf, 0, True
         self.last = Updated(np.empty((0, inputs.dimension)), np.empty(0), -math.inf, math.inf)
@@ -44,7 +45,7 @@ class UpdatedDistribution:
             self._evidence, self._target_cov = evidence, target_cov
             if not self.last.is_reached and evidence.stated.measurements:  # This finds the ridges.
                 self.last = self._followed(evidence, math.inf)
-            self.widened = self._with_ridges_widened(evidence)
+            self.widest, self.widened = self._with_ridges_widened(evidence)
             self.last = self._followed(self.widened, target_cov)
         return self.last
 
@@ -52,12 +53,15 @@ class UpdatedDistribution:
         """Halve the widening, which has proved to matter."""
         self._width_share, self._evidence = self._width_share / 2, None
 
-    def _with_ridges_widened(self, evidence: LearnedEvidence) -> LearnedEvidence:
+    def _with_ridges_widened(self, evidence: LearnedEvidence) -> list[LearnedEvidence]:
         if not (self.last.is_reached and evidence.stated.measurements):
-            return evidence
-        stds = self._width_share * least_stds(evidence, self.last, self._rng)
-        entries = (term.entry for term in evidence.stated.measurements)
-        return replace(evidence, least_stds=dict(zip(entries, stds.tolist(), strict=True)))
+            return [evidence, evidence]
+        stds = least_stds(evidence, self.last, self._rng)
+        entries = [term.entry for term in evidence.stated.measurements]
+        return [
+            replace(evidence, least_stds=dict(zip(entries, (share * stds).tolist(), strict=True)))
+            for share in (1.0, self._width_share)
+        ]
 
     def _followed(self, evidence: LearnedEvidence, target_cov: float) -> Updated:
         is_precise = target_cov < math.inf

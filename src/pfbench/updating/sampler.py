@@ -148,7 +148,7 @@ class UpdatedSampler(FailureSampler):
         return replace(sample, weights=sample.weights * np.exp(np.minimum(logs, 300.0)))
 
     def _searched(self, posterior: Posterior, factors: Array | None = None) -> WeightedSample:
-        evidence, updated = self._evidence, self._updated
+        evidence, updated = self._evidence and self._distribution.widest, self._updated
         if not evidence or factors is not None:
             return self._weighed(super()._searched(posterior, factors))
         points = updated.points[resample(updated.weights, SEARCH_SAMPLES, self._rng)]

@@ -153,7 +153,7 @@ def updated_by_subsets(
         return model.remaining >= most
 
     chains = EvidenceChains(calls.weigh, model.dimension, rng, size, p0, sampler)
-    updated = chains.run(to_evidence)
+    updated = chains.run(to_evidence, is_free)
     if not updated.is_reached:
         if size == n_samples and model.remaining >= most:
             raise impossible(model.evidence.stated, ", as far as subset simulation can tell")

@@ -107,7 +107,7 @@ def impossible(part: Evidence, ground: str = "") -> InputError:
         fault += ": they contradict each other"
     remedy = _REMEDY
     if any(term.expression.steps[-1].symbol == "==" for term in part.terms):
-        remedy = "No continuous quantity equals a number exactly: write measured, value and std."
+        remedy = "If that quantity is continuous, it equals no number: write measured, value, std."
     elif any(term.kind == "factor" for term in part.terms):
         remedy += " If the likelihood is above 0 only far out, state that range as observed."
     return InputError(
