@@ -1,0 +1,1 @@
+"""Stochastic simulators, whose response scatters with a seed or a record."""
