@@ -6,6 +6,7 @@ belongs to the risk.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,7 @@ from pfbench.errors import Declined
 
 if TYPE_CHECKING:
     from pfbench.inputs.joint import Inputs
+    from pfbench.inputs.variables import Variable
 
 LARGEST_SEED = 999_999_999  # nine digits fit a 32-bit integer, and the fields of most decks
 
@@ -35,6 +37,27 @@ class Seed:
 def scatter_names(inputs: Inputs) -> str:
     names = [one.name for one in inputs.variables.values() if one.is_scatter]
     return " and ".join(names[:3])
+
+
+def whole_names(variables: Iterable[Variable]) -> set[str]:
+    """Those that a model gets as integers: seeds, and the numbers of records."""
+    return {
+        one.name
+        for one in variables
+        if one.is_scatter and all(float(x).is_integer() for x in one.values[0].get("values", ()))
+    }
+
+
+def with_scatter_share(inputs: Inputs, mean: Array, beta: float) -> Array:
+    """The direction of a design point, from the `mean` (d,) of the standard normal failures.
+
+    Beyond a plane, that mean is the direction times phi(beta) / Phi(-beta). A seed's mean is 0,
+    whatever it does, so the scatter gets the part of a unit vector that the others leave.
+    """
+    is_scatter = np.isin(inputs.leading, inputs.scatter)
+    direction = np.where(is_scatter, 0.0, mean) * ndtr(-beta) * np.sqrt(2 * np.pi * np.exp(beta**2))
+    direction[is_scatter] = np.sqrt(max(1 - direction @ direction, 0.0) / is_scatter.sum())
+    return direction / np.linalg.norm(direction)
 
 
 def refuse_scatter(inputs: Inputs) -> None:

@@ -126,7 +126,7 @@ class ScatterProbability:
     def decide(self, state: State) -> Estimate | Proposal:
         if self.is_precise(state):
             return self.estimate(state, is_sure=True)
-        if self._has_verdict(state):
+        if self.has_verdict(state):
             reason = "The run stopped once the verdict was sure."
             return self.estimate(state, is_sure=True, reason=reason)
         return Proposal(self.next_calls(state, self.batch_size(state)), is_whole=True)
@@ -184,7 +184,7 @@ class ScatterProbability:
             least = max(least, min(3 / max(matters, NEGLIGIBLE_PF), share * _ENOUGH_REALISATIONS))
         return len(state.observations) >= least
 
-    def _has_verdict(self, state: State) -> bool:
+    def has_verdict(self, state: State) -> bool:
         (low, high), pf, allowed = state.interval, state.pf, self._allowed
         if allowed is None or state.integral is None:
             return False

@@ -107,8 +107,8 @@ class Batches:
         self._batches.append((density, locations))
         return locations
 
-    def contexts(self, dimension: int) -> list[Array]:
-        return [locations[0, dimension:] for _, locations in self._batches]
+    def contexts(self) -> list[Array]:
+        return [at[0, density.layout.dimension :] for density, at in self._batches]
 
     def count(self, observations: Observations, factors: list[float] | None = None) -> Count | None:
         """All batches are one sample of their mixture (Veach's balance heuristic).

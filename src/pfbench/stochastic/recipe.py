@@ -9,6 +9,7 @@ from pfbench.errors import Declined
 from pfbench.inputs.scatter import scatter_names
 from pfbench.learning.design import Design
 from pfbench.learning.driver import Driver
+from pfbench.stochastic.fragility import FragilityCurve
 from pfbench.stochastic.goal import ScatterProbability
 from pfbench.stochastic.layout import Layout
 from pfbench.stochastic.records import MOST_LISTED, EveryRecord, NoFit
@@ -29,6 +30,15 @@ def scatter_driver(
     if not listed.smooth and not listed.has_seeds:
         return Driver(design, NoFit, EveryRecord(model, listed, rng))
     goal = ScatterProbability(model, layout, rng, tolerance, batch, target_beta)
+    return Driver(design, partial(ScatteredResponse, layout, model.space), goal)
+
+
+def fragility_driver(
+    design: Design, rng: Generator, target_beta: float, tolerance: float, batch: int
+) -> Driver[Any]:
+    """For Pf over a design's one parameter, and the value at which beta is the target."""
+    model, layout = design.model, _layout(design)
+    goal = FragilityCurve(model, layout, rng, target_beta, tolerance, batch)
     return Driver(design, partial(ScatteredResponse, layout, model.space), goal)
 
 
