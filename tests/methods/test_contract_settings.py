@@ -42,6 +42,8 @@ OTHER_VALUES = {
     "initial_ranges": [{"x": (0.5, 1.5)}],
     "max_design": [30],
     "regressor": ["Ridge"],
+    "sequence": [["x", "y"]],
+    "tuning": [{"warps": False}],
     "regressor_settings": [{"alpha": 0.1}],
 }
 
@@ -110,7 +112,8 @@ def changes_a_run(method, name, values):
 def test_the_setting_has_an_effect(method, name):
     field = fields(method)[name]
     usual = small_settings(method).get(name, field.default)
-    if choices := [option for option in options(field.annotation) if option != usual]:
+    choices = [option for option in options(field.annotation) if option != usual]
+    if choices and name not in OTHER_VALUES:
         idle = [choice for choice in choices if not changes_a_run(method, name, [choice])]
         # Where the default is to choose, one option is the one chosen.
         assert len(idle) <= (usual is None), f"no effect: {idle}"

@@ -42,19 +42,6 @@ class Centres(NamedTuple):
         return float(ndtr(-np.linalg.norm(self.points, axis=1).min())) / _SMALLER
 
 
-def find_centres(
-    limit_state: LimitState,
-    dimension: int,
-    settings: SearchSettings,
-    n_probes: int,
-    rng: Generator,
-    record: Callable[[float], None],
-) -> Array:
-    """The points of `search_centres`, for a method that goes on to explore by itself."""
-    near = [TYPICAL_BETA]
-    return search_centres(limit_state, dimension, settings, n_probes, rng, record, near).points
-
-
 def search_centres(
     limit_state: LimitState,
     dimension: int,

@@ -25,6 +25,7 @@ from pfbench.models.failure_signs import Messages
 from pfbench.models.fingerprints import Version, fingerprint
 from pfbench.models.interrupts import AFTER_SIGNAL, CallFailed, pause, with_retries
 from pfbench.models.limit_states import LimitStates
+from pfbench.models.slurm import LostJob, lost_job
 
 if TYPE_CHECKING:
     from pfbench.problems.scope import Scope
@@ -111,11 +112,30 @@ class CommandModel:
             except ValueError:
                 shutil.rmtree(folder)
         if not outputs:
-            attempt = partial(self._attempt, point, folder, cancelled)
+            attempt = partial(self._attempt_with_new_jobs, point, folder, cancelled)
             outputs, retries = with_retries(attempt, self.spec.retries, cancelled)
         yield outputs, retries
         if not self.spec.keep_folders:
             shutil.rmtree(folder, ignore_errors=True)
+
+    def _attempt_with_new_jobs(
+        self, point: Array, folder: Path, cancelled: threading.Event
+    ) -> dict[str, float]:
+        """A job that Slurm ended is no failed call, so `on_error` never applies to it."""
+        n_left = max(1, self.spec.retries)
+        while True:
+            try:
+                return self._attempt(point, folder, cancelled)
+            except LostJob as lost:
+                pause(cancelled, AFTER_SIGNAL)
+                what = f"Slurm did not finish the call at {self._scope.describe(point)}: {lost}."
+                if lost.remedy or not n_left:
+                    raise PfbenchError(
+                        f"{what} {lost.remedy or 'That was its last try.'} It is not logged, and "
+                        "the same command goes on from the finished calls."
+                    ) from None
+                n_left -= 1
+                _logger.warning("%s It is submitted again.", what)
 
     def _attempt(self, point: Array, folder: Path, cancelled: threading.Event) -> dict[str, float]:
         work = folder.with_name(f"{folder.name}.{os.urandom(3).hex()}")
@@ -132,6 +152,8 @@ class CommandModel:
         # Neither a failure nor a number can be trusted if the solver could not write.
         if shutil.disk_usage(work).free < _FULL_DISK_BYTES:
             raise PfbenchError(f"{work}: the disk is full. Free some space, and run again.")
+        if lost := lost_job(messages, ending.timed_out):
+            raise lost
         fault = ending.fault or messages.failure()
         if fault is None:
             try:

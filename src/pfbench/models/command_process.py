@@ -34,6 +34,7 @@ class Ending:
 
     fault: str | None
     signalled: bool
+    timed_out: bool = False
 
 
 class ProcessGroup:
@@ -103,7 +104,7 @@ def run_program(
         finally:
             end_process(process, group)
         if status is None:
-            return Ending(f"it ran past the timeout of {timeout:g} s", signalled=False)
+            return Ending(f"it ran past the timeout of {timeout:g} s", False, timed_out=True)
         signalled = is_signal_status(status) or group.was_signalled()
     return Ending(describe_ending(status) if status else None, signalled)
 

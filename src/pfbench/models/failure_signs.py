@@ -58,6 +58,11 @@ class Messages:
             return self._search([s.regex for s in self._spec.failed_if if not s.file], files)
         return self._search([_USUAL_WORDS], [*_STREAMS, *files])
 
+    def said(self, regex: str, files: Iterable[str] = ()) -> str | None:
+        """The first matching line of the streams or of these files, with its place."""
+        names = [*_STREAMS, *self._names(files)]
+        return self._search([regex], [name for name in names if self._is_small(name)])
+
     def _names(self, patterns: Iterable[str]) -> list[str]:
         found = {
             name
@@ -70,7 +75,8 @@ class Messages:
         return sorted(found)
 
     def _is_small(self, name: str) -> bool:
-        return (self._folder / name).stat().st_size <= MAX_TEXT_BYTES
+        path = self._folder / _STREAMS.get(name, name)
+        return path.is_file() and path.stat().st_size <= MAX_TEXT_BYTES
 
     def _search(self, regexes: list[str], names: list[str]) -> str | None:
         for name in names if regexes else []:
