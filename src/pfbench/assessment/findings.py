@@ -36,9 +36,13 @@ class Findings:
         import pandas as pd
 
         from pfbench.assessment.sensitivities import COLUMNS, TARGET_COLUMNS, sensitivities
+        from pfbench.updating.sensitivities import updated_sensitivities
 
         columns = {}
-        if 0 < self.estimate.pf < 1 and not self._is_updated:
+        if 0 < self.estimate.pf < 1 and self._is_updated:
+            with threadpool_limits(1):
+                columns = updated_sensitivities(self.inputs, self.estimate, self._rng(1))
+        elif 0 < self.estimate.pf < 1:
             with threadpool_limits(1):
                 columns = sensitivities(
                     self.inputs, self.estimate, self._rough, self._rng(1), self.target_beta
