@@ -14,6 +14,7 @@ from pfbench.estimators.importance import GUARD_PROBES, WeightedCount, search_ce
 from pfbench.estimators.mixture import Mixture
 from pfbench.estimators.samples import SampleKeeper
 from pfbench.evaluation.evaluator import Evaluator
+from pfbench.inputs.scatter import refuse_scatter
 from pfbench.result import DesignPoint, Estimate, Status
 
 REVISION = 3
@@ -31,6 +32,7 @@ class Settings(SearchSettings):
 
 
 def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
+    refuse_scatter(model.inputs)
     # 1. Find the design points, and centre a normal density on each.
     n_probes = GUARD_PROBES if settings.guard else 0
     limit_state = Balanced(model, active=settings.guard)

@@ -25,6 +25,7 @@ from pfbench.estimators.lines import (
 from pfbench.estimators.mixture import TYPICAL_BETA
 from pfbench.estimators.roughness import norm
 from pfbench.evaluation.evaluator import Evaluator
+from pfbench.inputs.scatter import refuse_scatter
 from pfbench.result import DesignPoint, Estimate, Status
 
 REVISION = 2
@@ -45,6 +46,7 @@ class Settings(SearchSettings):
 
 
 def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
+    refuse_scatter(model.inputs)
     # 1. Choose the directions. `nearest` is the distance to g = 0 that each has found.
     limit_state, centres = Balanced(model, active=settings.guard), None
     if settings.guard:

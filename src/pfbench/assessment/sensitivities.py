@@ -24,6 +24,7 @@ from pfbench.assessment.sampling import explored, focused
 from pfbench.errors import InputError
 from pfbench.estimators.weighted import WeightedSample, effective_size, resample, thinned
 from pfbench.inputs.joint import Inputs
+from pfbench.inputs.scatter import with_scatter_share
 from pfbench.result import Z_95, DesignPoint, Estimate, Sample, lognormal_interval
 
 COLUMNS = (
@@ -157,6 +158,9 @@ def _of_sample(
     per_beta = beta - math.exp(-(beta**2) / 2) / math.sqrt(2 * math.pi) / pf
     from_pf = found.values * per_beta * _error_in_beta(estimate) / Z_95
     found = replace(found, sampling_errors=np.hypot(inflation * found.sampling_errors, from_pf))
+    if inputs.scatter:
+        mean = np.average(failures, axis=0, weights=weights)
+        planes = [DesignPoint(with_scatter_share(inputs, mean, beta), beta)]
     return _Drivers.of(planes[0] if planes else sample_plane(failures, weights, pf), found, 0.0)
 
 
@@ -193,6 +197,8 @@ def _table(
     noise = _CLEAR * found.errors[:, 2]
     is_clear = abs(slope) > np.maximum(noise, _DIRECTION_ERROR * local.leverages[:, 2])
     role = np.where(is_clear & (np.sign(slope) * found.values[:, 2] > noise), np.sign(slope), 0.0)
+    # What only picks a realisation has a share of the risk, but no side and no design value.
+    role[inputs.scatter], slope[inputs.scatter], values[inputs.scatter] = 0.0, np.nan, np.nan
     characteristic = np.array(
         [
             inputs.variables[name].characteristic(element)
@@ -214,4 +220,5 @@ def _table(
         return table
     # The design values of EN 1990, C7: the same direction, at the distance of the target.
     at_target = inputs.to_physical(target_beta * direction)
+    at_target[inputs.scatter] = np.nan
     return table | dict(zip(TARGET_COLUMNS, (at_target, factors(at_target)), strict=True))

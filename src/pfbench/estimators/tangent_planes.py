@@ -19,6 +19,7 @@ from pfbench.estimators.design_point import (
     wide_points,
 )
 from pfbench.evaluation.evaluator import Evaluator
+from pfbench.inputs.scatter import refuse_scatter
 from pfbench.result import DesignPoint, Estimate, Status
 
 RESTART_PROBES, RESTART_BETA = 30, 4.0
@@ -40,6 +41,7 @@ def tangent_plane_estimate(
     refine: Refinement | None = None,
 ) -> Estimate:
     """The probability beyond any of the planes, each first moved by `refine` if that is given."""
+    refuse_scatter(model.inputs)
     if model.system and model.system.kind != "series":
         raise Declined(
             "A tangent plane cannot follow the corners of a parallel system. Use is or ak_is."
