@@ -150,7 +150,7 @@ def test_each_check_is_updated():
     keys = on_outputs(SEEN["measurement"][0])
     del keys["limit_state"]
     keys["checks"] = {f"at {b}": {"limit_state": f"{b} - s", "target_beta": 1} for b in (2, 3)}
-    for method, settings in ("auto", {"stop_at_verdict": False}), ("ss", {"n_samples": 2000}):
+    for method, settings in ("auto", {}), ("ss", {"n_samples": 2000}):
         checks = pfbench.run(method, keys, **settings).checks
         for beta in (2, 3):
             assert holds(checks[f"at {beta}"], exact(SEEN["measurement"][1], beta)[0])
@@ -193,3 +193,16 @@ def test_generated_references_agree_with_subset_simulation(kind):
     result = pfbench.run("ss", made.keys, n_samples=4000)
     assert abs(np.log(result.pf / made.pf)) < 3 * result.cov
     assert result.details["evidence"]["probability"] == pytest.approx(made.probability, rel=0.4)
+
+
+def test_impossible_evidence_on_an_output_is_named():
+    keys = on_outputs({"observed": "a > 40"})
+    keys["evidence"].insert(0, {"observed": "b < 1"})
+    with pytest.raises(pfbench.InputError, match=r": evidence 2 .* is impossible, by the surrog"):
+        pfbench.run("auto", keys, tuning={"fruitless_calls": 1})
+
+
+def test_a_sharp_oblique_measurement_in_many_variables():
+    keys = problem({"measured": "sum(x[:15])", "value": 0, "std": 0.01})
+    keys |= {"variables": {"x": NORMAL | {"size": 30}}, "limit_state": "2 - sum(x) / sqrt(30)"}
+    assert holds(pfbench.run("ss", keys, n_samples=1000), ndtr(-2 * np.sqrt(2)))

@@ -16,6 +16,7 @@ from scipy.special import chdtrc, logsumexp
 from pfbench.arrays import Array
 from pfbench.estimators.chains import Sampler, SamplerName, make_sampler, run_chains
 from pfbench.estimators.families import squared_family_cov
+from pfbench.estimators.fitted_mixture import FEW_VARIABLES
 from pfbench.estimators.mixture import Mixture
 from pfbench.estimators.smoothing import relative
 from pfbench.estimators.subset import Level, chain_shape, next_threshold
@@ -45,10 +46,23 @@ class Aligned:
     def __init__(self, name: SamplerName = "adaptive") -> None:
         self._sampler: Sampler = make_sampler(name)
         self._axes: Array | None = None
+        self._aimed: Array | None = None
+
+    def aim(self, points: Array, weigh: Weigh) -> None:
+        """In many variables the seeds are too few for that. A fit to the errors gives the axes."""
+        dimension = points.shape[1]
+        if dimension <= FEW_VARIABLES or len(np.unique(points[:, 0])) < 2 * dimension:
+            return
+        errors = weigh(points).errors
+        usable = np.isfinite(errors).all(axis=1)
+        if errors[usable].size:
+            terms = np.column_stack([points, np.ones(len(points))])[usable]
+            self._aimed = np.linalg.svd(np.linalg.lstsq(terms, errors[usable])[0][:-1])[0]
 
     def start(self, seeds: Array) -> None:
-        self._axes, dimension = None, seeds.shape[1]
-        if dimension > 1 and len(np.unique(seeds[:, 0])) >= _SEEDS_PER_VARIABLE * dimension:
+        self._axes, dimension = self._aimed, seeds.shape[1]
+        are_enough = len(np.unique(seeds[:, 0])) >= _SEEDS_PER_VARIABLE * dimension
+        if self._axes is None and dimension > 1 and are_enough:
             covariance = np.cov(seeds.T)
             spreads = np.sqrt(covariance.diagonal()) + 1e-150
             if np.linalg.eigvalsh(covariance / np.outer(spreads, spreads))[0] < _THIN:
@@ -67,9 +81,11 @@ class Aligned:
 class WithinEvidence(Aligned):
     """Keeps the updated distribution. A move that the evidence rejects costs no model call."""
 
-    def __init__(self, weigh: Weigh, name: SamplerName = "adaptive") -> None:
+    def __init__(self, weigh: Weigh, sample: Array, name: SamplerName = "adaptive") -> None:
+        """`sample` is one of that distribution."""
         super().__init__(name)
         self._weigh = weigh
+        self.aim(sample, weigh)
 
     def start(self, seeds: Array) -> None:
         super().start(seeds)
@@ -156,7 +172,7 @@ class EvidenceChains:
         def nothing(points: Array) -> Array:
             return np.zeros(len(points))
 
-        points, sampler = self.level.points, WithinEvidence(self._weigh)
+        points, sampler = self.level.points, WithinEvidence(self._weigh, self.level.points)
         for _ in range(n_steps):
             points = run_chains(nothing, points, nothing(points), 0.0, 2, sampler, self._rng)[0][-1]
         self.level = Level(points, nothing(points), len(points), self.ancestors, 1.0)
@@ -201,6 +217,7 @@ class EvidenceChains:
             is_too_far = (points**2).sum(axis=1).mean() > points.shape[1] + _FARTHEST
             if is_too_far or costs.min() == np.inf or not proceed():
                 break
+            self._sampler.aim(points, self._weigh)
             rise = _next_rise(costs, 1 - power)
             power = 1.0 if rise == 1 - power else power + rise
             self._next(-rise * costs, cost, highest_accepted)
@@ -217,7 +234,7 @@ class EvidenceChains:
             return False
         self.level = Level(points, np.zeros(size), size, np.arange(size), 1.0)
         self._log_probability = self._variance = 0.0
-        self._sampler = WithinEvidence(self._weigh)
+        self._sampler = WithinEvidence(self._weigh, points[: self._size])
         self._next(logs + np.log(weights), lambda points: np.zeros(len(points)), 0.0)
         return self._log_probability > math.log(NEGLIGIBLE_PF) or logs.max() != 0
 

@@ -19,15 +19,17 @@ from pfbench.learning.design import only_column
 from pfbench.learning.driver import Goal, Proposal, stream
 from pfbench.learning.failure_sampler import FailureSampler
 from pfbench.learning.survey import Survey
+from pfbench.problems.evidence import Evidence, Likelihood
 from pfbench.result import NEGLIGIBLE_PF, Z_95, Estimate
 from pfbench.surrogates.posterior import Posterior
+from pfbench.surrogates.regimes import Constant
 from pfbench.tuning import TUNING, Tuning
 from pfbench.updating.chains import STUCK
 from pfbench.updating.distribution import UpdatedDistribution
 from pfbench.updating.doubts import Doubt
 from pfbench.updating.sampler import UpdatedSample, UpdatedSampler
 from pfbench.updating.sensitivities import Samples, most_probable_failure
-from pfbench.updating.statement import impossible, with_update
+from pfbench.updating.statement import impossible, least_conflict, with_update
 
 Inner = TypeVar("Inner")
 _DOUBT_SHARE = 0.4  # of the tolerance: less than half of the misclassified share that it allows
@@ -95,14 +97,20 @@ class EvidenceCheck:
         evidence, updated = survey.posterior.evidence, _updated_sample(survey).updated
         assert evidence and updated
         self._n_fruitless += count
-        if not evidence.models:
-            raise impossible(evidence.stated)
-        if self._n_fruitless > self._tuning.fruitless_calls:
-            ground = f", by the surrogate of {len(survey.observations)} calls, none of which met it"
-            raise impossible(evidence.stated, ground)
+
+        def weigh(part: Evidence, points: Array) -> Likelihood:
+            return replace(evidence, stated=part).searched(points)
+
+        if not evidence.models or self._n_fruitless > self._tuning.fruitless_calls:
+            part = least_conflict(evidence.stated, weigh, evidence.dimension)
+            ground = f", by the surrogate of {len(survey.observations)} calls"
+            raise impossible(part, ground if part.n_readings else "")
         points = np.unique(updated.points, axis=0)
         points = points[survey.observations.are_new(points)]
-        return points[np.argsort((points**2).sum(axis=1))[:count]]
+        points = points[np.argsort((points**2).sum(axis=1))]
+        # Readings that never changed have led the chains nowhere, so the outermost points are best.
+        is_flat = any(isinstance(model, Constant) for model in evidence.models)
+        return points[-count:] if is_flat else points[:count]
 
 
 class UpdatedGoal:

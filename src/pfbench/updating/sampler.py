@@ -160,7 +160,7 @@ class UpdatedSampler(FailureSampler):
             evidence.dimension,
             self._rng,
             n_samples=SEARCH_SAMPLES,
-            sampler=WithinEvidence(lambda points: evidence.expected(points)[0]),
+            sampler=WithinEvidence(lambda points: evidence.expected(points)[0], points),
             min_pf=NEGLIGIBLE_PF,
             first=first_level(points, lower_bound(points)),
         )

@@ -171,7 +171,7 @@ def updated_by_subsets(
         rng,
         n_samples=size,
         p0=p0,
-        sampler=WithinEvidence(calls.weigh, sampler),
+        sampler=WithinEvidence(calls.weigh, first.points, sampler),
         proceed=to_failure,
         keep_points=False,
         first=first,

@@ -78,7 +78,9 @@ def updated_sensitivities(inputs: Inputs, estimate: Estimate, rng: Generator) ->
     values = failing.values - whole.values
     low, high = estimate.interval or lognormal_interval(estimate.pf, estimate.cov)
     is_bounded = low > 0 and high < 1
-    misplacement = (reliability_index(low) - reliability_index(high)) / 2 if is_bounded else 0.0
+    if estimate.status == "converged":  # A verdict's interval also allows for modes not yet seen.
+        low, high = lognormal_interval(estimate.pf, estimate.cov)
+    misplacement = (reliability_index(low) - reliability_index(high)) / 2 if low and high < 1 else 0
     sampling = Z_95 * drawn.inflation * np.hypot(failing.sampling_errors, whole.sampling_errors)
     errors = np.hypot(sampling, misplacement * failing.leverages)
     alpha = values[:, 2] / np.linalg.norm(values[:, 2])

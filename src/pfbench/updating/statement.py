@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from pfbench.result import NEGLIGIBLE_PF, Estimate, lognormal_interval, reliabil
 from pfbench.updating.chains import EvidenceChains, Updated
 from pfbench.updating.sensitivities import Samples, UpdatedEstimate
 
+_WeighPart = Callable[[Evidence, Array], Likelihood]  # some of the terms, at standard normal points
 # Stated distributions that give the evidence less than this are more likely wrong than unlucky.
 _ALL_BUT_IMPOSSIBLE = 1e-3
 _SEARCH_SAMPLES = 1_000  # a level; enough to tell a probability's order
@@ -74,29 +76,28 @@ def warning(stated: Evidence, updated: Updated) -> str:
 
 def require_possible(evidence: RunEvidence) -> None:
     """Test the evidence on the variables alone, before any call is paid for. Raises InputError."""
-    free = [term for term in evidence.stated.terms if not term.columns]
 
-    def sampled(part: Evidence) -> Updated:
-        def weigh(points: Array) -> Likelihood:
-            return replace(evidence, stated=part).likelihood(points, points[:, :0])
+    def weigh(part: Evidence, points: Array) -> Likelihood:
+        return replace(evidence, stated=part).likelihood(points, points[:, :0])
 
-        rng = np.random.default_rng(0)
-        return EvidenceChains(weigh, evidence.dimension, rng, _SEARCH_SAMPLES).run()
-
-    if not free:
+    free = evidence.stated.only(term for term in evidence.stated.terms if not term.columns)
+    if not free.terms:
         return
-    whole = evidence.stated.only(free)
-    if (updated := sampled(whole)).is_reached:
-        if doubt := warning(whole, updated):
-            logging.getLogger("pfbench").warning(doubt)
-        return
-    for term in free:
-        if not sampled(whole.only([term])).is_reached:
-            raise impossible(whole.only([term]))
-    for term in list(free):  # What is left is a conflict from which nothing can be spared.
-        rest = [other for other in free if other is not term]
-        free = free if sampled(whole.only(rest)).is_reached else rest
-    raise impossible(whole.only(free))
+    if not (updated := _sampled(free, weigh, evidence.dimension)).is_reached:
+        raise impossible(least_conflict(free, weigh, evidence.dimension))
+    if doubt := warning(free, updated):
+        logging.getLogger("pfbench").warning(doubt)
+
+
+def least_conflict(whole: Evidence, weigh: _WeighPart, dimension: int) -> Evidence:
+    """Of impossible evidence: one term that is so alone, or else some that cannot be spared."""
+    for term in whole.terms:
+        if not _sampled(whole.only([term]), weigh, dimension).is_reached:
+            return whole.only([term])
+    for term in whole.terms:
+        rest = whole.only(other for other in whole.terms if other is not term)
+        whole = whole if _sampled(rest, weigh, dimension).is_reached else rest
+    return whole
 
 
 def impossible(part: Evidence, ground: str = "") -> InputError:
@@ -110,10 +111,18 @@ def impossible(part: Evidence, ground: str = "") -> InputError:
         remedy = "If that quantity is continuous, it equals no number: write measured, value, std."
     elif any(term.kind == "factor" for term in part.terms):
         remedy += " If the likelihood is above 0 only far out, state that range as observed."
+    if ground:
+        remedy += " An output that is the same in most calls shows no way to rare evidence."
     return InputError(
         f"{part.scope.source}: {' and '.join(places)} {fault}{ground}. The stated distributions "
-        f"give that a probability of 0, or below {NEGLIGIBLE_PF:g}. {remedy}"
+        f"{'seem to give' if ground else 'give'} that a probability below {NEGLIGIBLE_PF:g}. "
+        f"{remedy}"
     )
+
+
+def _sampled(part: Evidence, weigh: _WeighPart, dimension: int) -> Updated:
+    rng = np.random.default_rng(0)
+    return EvidenceChains(partial(weigh, part), dimension, rng, _SEARCH_SAMPLES).run()
 
 
 def _is_of_events(stated: Evidence) -> bool:
