@@ -17,6 +17,7 @@ from pfbench.evaluation.readings import Readings, RunEvidence
 from pfbench.evaluation.rehearsals import Rehearsals
 from pfbench.evaluation.states import StateWatch
 from pfbench.inputs.context import random_part
+from pfbench.inputs.scatter import refuse_scatter
 from pfbench.models.interrupts import CallFailed
 from pfbench.models.python_model import PythonModel
 
@@ -119,6 +120,13 @@ class Evaluator:
 
     def start_from(self, existing: Existing) -> None:
         """Offer these evaluations, which have a response for each of the problem's components."""
+        if self.inputs.scatter:
+            self.n_known_set_aside = len(existing)
+            self.known_note = (
+                "The existing evaluations were set aside, since the scatter is learned only from "
+                "realisations that are known to be drawn at random."
+            )
+            return
         keeping = replace(self.readings, keeps=True)  # It shares the table, for these rows alone.
         responses = keeping.taken_from(existing.responses.copy(), existing.points)
         responses = self._signed(responses, None)
@@ -196,9 +204,14 @@ class Evaluator:
         if self._on_iteration and not self.is_rehearsal:
             self._on_iteration(self.trace_rows[-1])
 
-    def keep_design(self) -> None:
-        """Keep the points evaluated from now on for the result, as surrogate methods do."""
+    def keep_design(self, learns_scatter: bool = False) -> None:
+        """Keep the points evaluated from now on for the result, as surrogate methods do.
+
+        The method thereby declines a stochastic simulator, unless it `learns_scatter`.
+        """
         if self._batches is None:
+            if not learns_scatter:
+                refuse_scatter(self.inputs)
             self._batches, self.readings.keeps = [], True
 
     def expect(self, surrogate: LimitState) -> None:
@@ -275,7 +288,11 @@ class Evaluator:
             return self._finite(physical, self._whole_batch(physical, component))
         width = self._width + self.readings.width if component is None else 1
         responses = np.full((len(physical), width), np.nan)
-        for row, point in enumerate(physical[:, None]):
+        alone = np.arange(len(physical))
+        if stops and self.inputs.scatter and not excused.all():  # whose batches are long
+            near, alone = physical[~excused], alone[excused]
+            responses[~excused] = self._finite(near, self._whole_batch(near, component))
+        for row, point in zip(alone, physical[alone, None], strict=True):
             try:
                 responses[row] = self._finite(point, self._one_call(point, component))
             except ModelError as error:

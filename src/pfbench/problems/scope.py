@@ -33,6 +33,7 @@ class Scope:
         self.parameters = dict(parameters)
         self._columns = column_indices(sizes)
         self.parents: set[str] = set()  # what other variables' distributions, or the evidence, use
+        self.whole: set[str] = set()  # seeds and numbers of records, which a model gets as integers
         self._constants: dict[str, Any] = {}
         self._matrices: dict[str, Shape] = {}
         for name, value in parameters.items():
