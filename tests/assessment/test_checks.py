@@ -129,6 +129,22 @@ def test_a_call_for_one_check_reopens_another():
     assert together.details["n_known"] == 8
 
 
+def test_a_check_that_the_others_calls_surprise_must_pass_all_its_own_tests():
+    """The first check's probes graze a steep mode of the second, which a smooth fit hides."""
+    a, b, c = [
+        [0.4391, 0.32, 0.0945, -0.8342],
+        [-0.0185, 0.4397, -0.85, -0.2894],
+        [-0.6437, -0.4366, -0.6235, -0.0796],
+    ]
+    checks = {
+        "first": {"limit_state": "4.3 - a @ x", "target_beta": 3.8},
+        "second": {"limit_state": "min(3.6 - b @ x, 4.45 * (2.8 - c @ x))", "target_beta": 3},
+    }
+    keys = {"variables": {"x": NORMAL | {"size": 4}}, "parameters": {"a": a, "b": b, "c": c}}
+    result = pfbench.run("auto", keys | {"checks": checks}, seed=1, max_calls=24)
+    assert result.checks["second"].verdict != "meets"
+
+
 def test_other_methods_take_the_checks_in_turn_within_one_budget():
     problem = pfbench.load_problem(solver_problem())
     result = pfbench.run("form", problem)

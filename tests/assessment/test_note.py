@@ -79,6 +79,23 @@ def test_a_note_counts_the_existing_evaluations_that_were_reused_or_set_aside():
     assert re.search(r"x load -1.00 3 .* ∂β/∂std Error x -[\d.]+ 0\.0\d+ -[\d.]+ 0\.0\d+ ", note)
 
 
+def test_a_note_prints_its_head_as_text_and_tells_of_scatter():
+    Path("p.yaml").write_text(
+        "variables: {x: {distribution: normal, mean: 0, std: 1}, rec: {distribution: seed}}\n"
+        "limit_state: 2 - x + 0 * rec\n"
+        "note: {project: '</style><b>Hall \"3\"', checker: N. N., date: 2026-12-01, revision: 2}"
+    )
+    problem = pfbench.load_problem("p.yaml")
+    scatter = {"direct_pf": 0.02, "worst_records": [{"rec": 7, "share": 0.5}]}
+    result = replace(pfbench.run("form", "rp22"), details={"scatter": scatter}, trace_rows=[])
+    write_run_report(result, problem, Path("n.html"), "pfbench run")
+    note = words_of("n.html")
+    assert 'Project </style><b>Hall "3" Checker N. N. Date 2026-12-01 Revision 2' in note
+    assert Path("n.html").read_text().count("</style>") == 1
+    for words in ("Checked by N. N.", "picked by rec", "calls alone 2.00e-02", "rec = 7 50"):
+        assert words in note
+
+
 def test_a_run_without_an_answer_still_gets_its_note():
     assert (
         main(["run", "rp22", "--method", "mcs", "--set", "max_calls=5", "--report", "n.html"]) == 0
@@ -110,7 +127,7 @@ def test_the_worked_example_leads_from_a_deck_through_a_proof_load_to_a_signed_n
         "Existing evaluations reused",
     ):
         assert words in note
-    assert "MEETS every target" in design and "because of: the check tie." in design
+    assert "MEETS every target" in design and "cheaper: the check tie." in design
 
     # Beam theory, with the strength's distribution function averaged over the other variables.
     inputs = pfbench.load_problem("tied.yaml").inputs

@@ -132,8 +132,11 @@ def _table_lines(result: Result, tables: Sequence[str]) -> list[str]:
     lines = []
     for name in tables:
         if (table := _table(result, name)).empty:
-            why = ": they are not worked out with evidence" if "evidence" in result.details else ""
-            lines += ["", f"This run gives no {name}{why * (name == 'sensitivities')}."]
+            is_updated = name == "curve" and "evidence" in result.details
+            lines += [
+                "",
+                f"This run gives no {name}." + " With evidence, only ss does." * is_updated,
+            ]
         else:
             lines += _sensitivity_lines(table) if name == "sensitivities" else ["", _lined(table)]
     return lines
@@ -148,7 +151,7 @@ def _sensitivity_lines(table: pd.DataFrame) -> list[str]:
     """The design point, and then the derivatives, with no more digits than their errors allow."""
     from pfbench.assessment.views import ROLES, alphas_follow_order, with_error
 
-    at_target = [name for name in table if name.startswith("target_")]
+    at_target = [name for name in table if name.startswith("target_") and table[name].any()]
     point = table[["variable", "alpha", "design_value", "partial_factor", *at_target]].copy()
     notes = ["Each error is the half-width of a 95 % interval."]
     if alphas_follow_order(table):

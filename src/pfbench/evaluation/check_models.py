@@ -80,7 +80,7 @@ class SharedModel(Evaluator):
 class CheckModel(Evaluator):
     """One check as an ordinary problem, with its own trace, design and accounts.
 
-    `borrowed` are the points among its calls that other checks chose.
+    `borrowed` are the points that other checks chose, and that count as its probes.
     """
 
     def __init__(self, shared: SharedModel, problem: Problem, name: str) -> None:

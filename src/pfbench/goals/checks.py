@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from pfbench.arrays import LimitState
 from pfbench.evaluation.check_models import CheckModel, SharedModel
 from pfbench.evaluation.observations import Observations
 from pfbench.learning.design import Design, start_design
@@ -22,6 +23,9 @@ from pfbench.result import Estimate
 Recipe = Callable[[Design, Generator], Driver[Any]]
 # Calls. A smooth check is settled within one turn, and a hard one cannot use up the others' budget.
 _TURN = 40
+# Of the larger of a prediction and the response at the origin. The initial design of a smooth frame
+# misses far calls by up to half of this. A larger error may be the trace of another failure mode.
+_FORETOLD = 0.15
 _UNSETTLED = Estimate(float("nan"), "budget")
 
 
@@ -77,26 +81,39 @@ class Checks:
         return next(iter([name for name in order if name not in self._settled] + stale), None)
 
     def _turn(self, check: CheckModel) -> Estimate:
-        shared, driver = self._model, self._drivers.get(check.name)
         check.forget_surrogate()
-        if driver is None:
-            # With the same random numbers, every check asks for the same initial design.
-            rng = deepcopy(self._rng)
-            check.allow(len(shared.points) + shared.remaining)
-            design = start_design(check, rng)
-            first = design.observations
-            self._catch_up(design, check)
-            driver = self._drivers[check.name] = self._recipe(design, rng)
-            if len(check.borrowed):  # They are a fair test of a surrogate that has seen none.
-                driver.goal.survey(self._recipe(design, rng).fit(first), first)
-        else:
+        if driver := self._drivers.get(check.name):
             self._catch_up(driver.design, check)
             getattr(driver.goal, "resume", lambda: None)()
+        else:
+            driver = self._drivers[check.name] = self._first_driver(check)
         return replace(driver, goal=Turn(driver.goal, check, check.n_calls + _TURN)).run()
+
+    def _first_driver(self, check: CheckModel) -> Driver[Any]:
+        # With the same random numbers, every check asks for the same initial design.
+        rng = deepcopy(self._rng)
+        check.allow(len(self._model.points) + self._model.remaining)
+        design = start_design(check, rng)
+        first = design.observations
+        self._catch_up(design, check)
+        driver, later = self._recipe(design, rng), design.observations[len(first) :]
+        if len(later):
+            # The others' calls always teach the surrogate. They also count as its tests and its
+            # probes if the initial design foretold them. Otherwise it must pass all of its own.
+            young = self._recipe(design, rng).fit(first)
+            if _are_foretold(later, young.mean):
+                driver.goal.survey(young, first)
+                check.borrowed = later.points
+        return driver
 
     def _catch_up(self, design: Any, check: CheckModel) -> None:
         """Give the check the calls that the others have made, which cost nothing again."""
         check.allow(len(points := self._model.points))
-        check.borrowed = np.vstack([check.borrowed, points[design.are_new(points)]])
         design.add(points)
         check.allow(self._model.remaining)
+
+
+def _are_foretold(calls: Observations, surrogate: LimitState) -> bool:
+    predicted, at_origin = surrogate(calls.points), surrogate(0 * calls.points[:1])
+    allowed = _FORETOLD * np.maximum(abs(predicted), abs(at_origin))
+    return bool((abs(calls.responses - predicted) <= allowed).all())

@@ -11,6 +11,7 @@ from pfbench.assessment.views import BLUE, ORANGE
 from pfbench.problems.problem import Problem
 from pfbench.report.note import period_sentence, status_sentence, write_note
 from pfbench.report.note_evidence import Updated, evidence_section
+from pfbench.report.note_scatter import scatter_section
 from pfbench.report.page import Cell, Section, Table, number
 from pfbench.report.single import checks_table, sensitivity_section, small_picture
 from pfbench.report.statement import four_digits, problem_sections
@@ -28,6 +29,7 @@ def write_design_note(found: DesignResult, problem: Problem, path: Path, command
         sections = [
             _value(found, problem) if found.minimize is None else _cheapest(found, problem),
             _curve(found),
+            scatter_section(found.run.details),
             evidence_section(problem, updated),
             *problem_sections(problem, designed=found.ranges or [found.parameter]),
         ]
@@ -67,12 +69,13 @@ def _cheapest(found: DesignResult, problem: Problem) -> Section:
         answer = f"MEETS every target: the cheapest design has {stated}."
     else:
         answer = f"PROVISIONAL: the design with {stated} is not shown to be both safe and cheapest."
-    cost = "" if found.cost is None else f" It is {found.cost:.5g} at this design."
-    paragraphs = [answer, f"The cost is {found.minimize}.{cost}", *_state(found, problem)]
+    cost = "" if found.cost is None else f", which is {found.cost:.5g} there"
+    paragraphs = [answer, f"The cost is {found.minimize}{cost}."]
     limits = [f"the check {name}" for name, check in found.checks.items() if check.active]
     limits += [f"the {end} bound of {name}" for name, end in found.active_bounds.items()]
     if found.values and (limits := [*limits, *found.active_constraints]):
-        paragraphs.append(f"It cannot be cheaper because of: {', '.join(limits)}.")
+        paragraphs[1] += f" What keeps it from being cheaper: {', '.join(limits)}."
+    paragraphs += _state(found, problem)
     bullets = [f"Subject to {text}." for text in found.subject_to]
     bullets += [f"Check {n}: {one.message}" for n, one in found.checks.items() if one.message]
     rows = [_row(name, value, *found.ranges[name]) for name, value in values.items()]

@@ -16,6 +16,7 @@ from pfbench.problems.checks import check_alone
 from pfbench.problems.problem import Problem
 from pfbench.report.note import MOST_ROWS, period_sentence, status_sentence, write_note
 from pfbench.report.note_evidence import evidence_section
+from pfbench.report.note_scatter import scatter_section
 from pfbench.report.page import Cell, Picture, Section, Table, drawn, number
 from pfbench.report.run_charts import RUN_CHARTS, RunView
 from pfbench.report.statement import four_digits, problem_sections
@@ -41,7 +42,8 @@ def write_run_report(result: Result, problem: Problem, path: Path, command: str)
     with matplotlib.rc_context(RC):
         for name, check in checks.items():
             alone = check_alone(problem, name) if name else problem
-            for section in (sensitivity_section(check, alone), _curve(check), _tests(check, alone)):
+            own = sensitivity_section(check, alone), scatter_section(check.details), _curve(check)
+            for section in (*own, _tests(check, alone)):
                 title = f"Check {name}: {section.title.lower()}" if name else section.title
                 sections += [replace(section, title=title)] * (section != Section(section.title))
     write_note(path, problem, sections, result, command)
@@ -97,10 +99,7 @@ def _estimate_cells(value: float, ends: tuple[float, float], of: Any, form: str)
 def sensitivity_section(result: Any, problem: Problem) -> Section:
     """Of a run, or of a check at a design."""
     if result.sensitivities.empty:
-        words = "This run found no design point and too few failures."
-        if problem.evidence:
-            words = "Sensitivities and partial factors are not worked out with evidence."
-        return Section("What drives it", [words])
+        return Section("What drives it", ["This run found no design point and too few failures."])
     shown = views.most_important(result.sensitivities, _MOST_VARIABLES)
     is_dependent = views.alphas_follow_order(result.sensitivities)
     rows: list[list[Cell | str]] = [
@@ -120,7 +119,7 @@ def sensitivity_section(result: Any, problem: Problem) -> Section:
             number(row.target_partial_factor, "{:.2f}".format),
         ]
         for name, row in shown.iterrows()
-        if "target_design_value" in row
+        if "target_design_value" in row and not problem.evidence
     ]
     derivatives: list[list[Cell | str]] = [
         [
@@ -137,6 +136,12 @@ def sensitivity_section(result: Any, problem: Problem) -> Section:
         "Each derivative holds the other moment fixed, and its error is the half-width of a 95 % "
         "interval. For a repeated or occasional load, it is by the moment of a single value.",
     ]
+    if problem.evidence:
+        paragraphs[0] = (
+            "With evidence, the design values are those of the most probable failure that agrees "
+            "with it, and α is each variable's share of the change in β. None are given at the "
+            "target. A partial factor needs a clear role and a characteristic value."
+        )
     if at_target:
         paragraphs.insert(
             1,
@@ -144,6 +149,8 @@ def sensitivity_section(result: Any, problem: Problem) -> Section:
             f"{result.target_beta:g}.",
         )
     signed = "Signed α. Its square is the variable's share of the scatter in g at the design point."
+    if problem.evidence:
+        signed = "Signed α, given the evidence."
     if is_dependent:
         paragraphs[0] += " The α of dependent variables follows their order; the slope does not."
         signed = "The slope of g by each variable's normal score, in units of β."
@@ -214,7 +221,7 @@ def _tests(result: Result, problem: Problem) -> Section:
     if result.trace_rows:
         caption = "The estimate at each iteration with any bounds, and the final interval (black)."
         pictures += small_picture(result, views.draw_history, caption)
-    if len(fresh):
+    if len(fresh) and "scatter" not in result.details:  # There, predictions miss by the scatter.
         last = fresh[-MOST_ROWS:]
         errors = last.g_predicted - last.g
         paragraphs.append(

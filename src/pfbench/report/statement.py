@@ -37,7 +37,10 @@ def _inputs(problem: Problem, spec: ProblemSpec, designed: Container[str]) -> Se
             row.label,
             row.description,
             row.text,
-            *map(four_digits, (row.mean, row.std, *row.quantiles[::2])),
+            *(
+                four_digits(None if problem.inputs.variables[row.name].is_scatter else one)
+                for one in (row.mean, row.std, *row.quantiles[::2])
+            ),
         ]
         for row in variable_rows(problem.inputs)
     ]
@@ -51,7 +54,7 @@ def _inputs(problem: Problem, spec: ProblemSpec, designed: Container[str]) -> Se
         if name not in problem.inputs.sizes
     }
     fixed: list[list[Cell | str]] = [
-        [name, brief(value) + " (varied by the search)" * (name in designed)]
+        [name, "varied by the search" if name in designed else brief(value)]
         for name, value in (constants | spec.parameters).items()
     ]
     fixed += [[name, formula] for name, formula in spec.define.items()]
