@@ -127,8 +127,12 @@ def prepare(
 
 
 def with_batch_size(method: Method, problem: Problem, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings, with a batch that fills the model's `parallel` slots unless one is given."""
-    settings = dict(given)
+    """The settings, with a batch that fills the model's `parallel` slots unless one is given.
+
+    A stochastic simulator gets the defaults that the settings' class lists `with_scatter`.
+    """
+    defaults = getattr(method.settings_type, "with_scatter", {}) if problem.inputs.scatter else {}
+    settings = {**defaults, **given}
     for key in _BATCH_SIZES:
         field = method.settings_type.model_fields.get(key)
         if field and type(field.default) is int and field.default < problem.parallel:

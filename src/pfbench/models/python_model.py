@@ -145,7 +145,7 @@ class PythonModel:
         values = self._scope.values(x)
         arguments = {}
         for keyword, name in self._keywords.items():
-            value = values[name]
+            value = values[name].astype(int) if name in self._scope.whole else values[name]
             if name in self._scope.parameters:
                 given = self._scope.parameters[name]
                 value = np.array(given) if isinstance(given, Sequence) else given

@@ -135,6 +135,8 @@ def _load_problems(spec: StudySpec, path: Path) -> Problems:
             for entry in entries:
                 problem = load_problem(entry, folder)
                 refuse_checks(problem, "a study")
+                if problem.evidence and spec.instances == "bent":
+                    load_problem(problem, bend=0)  # This refuses it, before any run is made.
                 check_name(problem.name, problems)
                 problems[problem.name] = problem, entry
     return problems
