@@ -8,6 +8,7 @@ import pfbench
 CANCELLED = "slurmstepd-n1: error: *** STEP 2.0 ON n1 CANCELLED AT 2024-05-01T10:00:00 ***"
 IN_THE_QUEUE = "srun: error: Unable to allocate resources: Job/step already completing or completed"
 REFUSED = "srun: error: Unable to allocate resources: Invalid partition name specified"
+TERMINATING = "srun: launch/slurm: _step_signal: Terminating StepId=2.0"
 QUEUED = "srun: job 6 queued and waiting for resources"
 
 
@@ -25,6 +26,7 @@ def on_calls(condition, script):
     [
         f"echo '{CANCELLED}' >&2; echo -999; exit 0",
         f"echo '{CANCELLED}' > job.err; exit 1",
+        f"echo '{CANCELLED}\nsrun: Job step aborted\n{TERMINATING}' >&2; exit 1",
         f"echo '{IN_THE_QUEUE}' >&2; exit 1",
     ],
 )
@@ -63,8 +65,9 @@ def test_a_wait_in_the_queue_is_no_failure(tmp_path):
         sample(problem, 1)
 
 
-def test_a_solver_that_fails_within_its_job_is_a_failed_call(tmp_path):
-    said = f"{QUEUED}\nsrun: error: n1: task 0: Exited with exit code 3"
+@pytest.mark.parametrize("other_tasks", ["", f"{TERMINATING}\n{CANCELLED}"])
+def test_a_solver_that_fails_within_its_job_is_a_failed_call(tmp_path, other_tasks):
+    said = f"{QUEUED}\nsrun: error: n1: task 0: Exited with exit code 3\n{other_tasks}"
     script = on_calls("= 2", f"echo '{said}' >&2; exit 3")
     result = sample(solver_problem(tmp_path, script, on_error="failure"), 3)
     assert result.details["n_failed_calls"] == 1

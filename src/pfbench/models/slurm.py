@@ -16,13 +16,15 @@ _FILES = ("*.err", "slurm-*.out")  # besides standard output and error
 _FOR_TIME = "Allow the job more time."
 _FOR_MEMORY = "Allow the job more memory."
 _FOR_REQUEST = "Check the job's options and the cluster."
-# The first that matches holds. Without a remedy, a new job may well succeed.
-_SIGNS = (
+# The first that matches holds. Without a remedy, a new job may well succeed. None marks a job that
+# srun ended because one of the solver's own tasks had failed.
+_SIGNS: tuple[tuple[str, str | None], ...] = (
     (r"CANCELLED AT \S+ DUE TO TIME LIMIT", _FOR_TIME),
     (r"error: Detected \d+ oom.kill event|srun: error: .*Out Of Memory", _FOR_MEMORY),
-    (r"\*\*\* (?:JOB|STEP) \S+ ON \S+ CANCELLED AT", ""),
-    (r"srun: (?:Job step aborted|Job has been cancelled|Force Terminated)", ""),
+    (r"CANCELLED AT \S+ DUE TO |srun: (?:Job step aborted|Job has been cancelled)", ""),
     (r"srun: (?:error: Node failure|Job allocation \d+ has been revoked)", ""),
+    (r"srun: .*Terminating StepId", None),
+    (r"\*\*\* (?:JOB|STEP) \S+ ON \S+ CANCELLED AT|srun: Force Terminated", ""),
     (r"srun: error: Unable to allocate resources: Job/step already complet", ""),
     (r"srun: error: Unable to (?:allocate resources|create step|confirm allocation)", _FOR_REQUEST),
     (r"sbatch: error: Batch job submission failed|error: execve\(\): ", _FOR_REQUEST),
@@ -51,9 +53,9 @@ def lost_job(messages: Messages, timed_out: bool) -> LostJob | None:
         remedy = "The timeout counts the wait in the queue. Limit the time inside the job instead."
         return LostJob(said, remedy) if said else None
     if messages.said(r"srun: |sbatch: |slurmstepd|CANCELLED AT|\] error: ", _FILES):
-        for regex, remedy in _SIGNS:
+        for regex, advice in _SIGNS:
             if said := messages.said(regex, _FILES):
-                return LostJob(said, remedy)
+                return None if advice is None else LostJob(said, advice)
     submitted = re.search(r"job (\d+)", messages.said(r"^Submitted batch job \d+") or "")
     if submitted and (state := _state(submitted[1])) in _STATES:
         return LostJob(f"job {submitted[1]} has the state {state}", _STATES[state])
