@@ -9,6 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from pfbench.arrays import Array
+from pfbench.assessment.verdict import verdict
 from pfbench.estimators.weighted import WeightedSample
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.evaluation.observations import Observations
@@ -38,6 +39,7 @@ _MOST_UNANSWERED = 8  # calls for the evidence; so many show that its region giv
 # The prior Pf is learned to this misclassified share, for at most this share of further calls.
 _PRIOR_MISCLASSIFIED, _PRIOR_CALLS, _LEAST_PRIOR_CALLS = 0.06, 0.5, 10
 _STATED_COV, _PRIOR_BATCHES = 0.01, 3  # for what is stated beside Pf
+_FREE_COV = 0.003  # for the probability of evidence that takes no surrogate, and so little time
 _SAME_PROBES = 1.0  # probes about a centre this near the origin also serve the prior Pf
 
 
@@ -45,21 +47,21 @@ class EvidenceCheck:
     """Asks for the calls that evidence on the model's outputs needs. Other evidence needs none."""
 
     def __init__(self, rng: Generator, tolerance: float, tuning: Tuning = TUNING) -> None:
-        self._acquisition, self._tuning = (
-            Acquisition(stream(rng, "evidence"), tuning=tuning),
-            tuning,
-        )
-        self._allowed = _DOUBT_SHARE * tolerance
+        self._acquisition = Acquisition(stream(rng, "evidence"), tuning=tuning)
+        self._allowed, self._tuning = _DOUBT_SHARE * tolerance, tuning
         self._asked: list[Array] = []
         self._n_fruitless, self._tested = 0, set[bool]()
 
-    def propose(self, survey: Survey, count: int) -> Array:
-        """While the evidence is less sure than the limit state, or has not been met at all."""
+    def propose(self, survey: Survey, count: int, is_last: bool = False) -> Array:
+        """While the evidence is less sure than the limit state, or has not been met at all.
+
+        If it `is_last`, the limit state is sure enough, and the tolerance alone counts.
+        """
         sample = _updated_sample(survey)
         assert sample.updated
         if not sample.updated.is_reached:
             return self._towards_evidence(survey, count)
-        own = sample.integrals.misclassified - sample.doubt
+        own = 0.0 if is_last else sample.integrals.misclassified - sample.doubt
         if sample.doubt <= min(_MOST_DOUBT, max(own, self._allowed)):
             return sample.points[:0]
         return self._where(survey, max(sample.doubts, key=lambda one: one.share), count)
@@ -85,12 +87,10 @@ class EvidenceCheck:
         own = Posterior([survey.posterior.evidence.models[doubt.column]], only_column)
         weights, size = doubt.weights * survey.posterior.is_defined(doubt.points), len(doubt.points)
         weights = weights if weights.any() else doubt.weights
-        sample = WeightedSample(
-            doubt.points, weights / weights.sum(), np.zeros(size), np.ones(size), own
-        )
-        self._asked.append(
-            points := self._acquisition(Survey(survey.observations, own, sample), count)
-        )
+        undecided = np.zeros(size), np.ones(size)  # the mean and the deviation of a toss-up
+        sample = WeightedSample(doubt.points, weights / weights.sum(), *undecided, own)
+        points = self._acquisition(Survey(survey.observations, own, sample), count)
+        self._asked.append(points)
         return points
 
     def _towards_evidence(self, survey: Survey, count: int) -> Array:
@@ -163,7 +163,9 @@ class UpdatedGoal:
         decision = Proposal(points, is_whole=True) if len(points) else self._goal.decide(survey)
         if isinstance(decision, Proposal):
             return decision
-        if len(points := self._check.confirm(survey)):
+        if not len(points := self._check.confirm(survey)) and self._is_spoilt(decision, survey):
+            points = self._check.propose(survey, self._batch, is_last=True)
+        if len(points):
             return Proposal(points, is_whole=True)
         if not self._last_call:
             size = len(survey.observations)
@@ -181,6 +183,14 @@ class UpdatedGoal:
             return self._stated(Estimate(math.nan, "budget", message=message), survey)
         return self._stated(self._found or self._goal.at_limit(survey), survey)
 
+    def _is_spoilt(self, found: Estimate, survey: Survey) -> bool:
+        """Whether the evidence's doubt may still cost this answer its tolerance or its verdict."""
+        if found.status != "converged" or self._check.is_blocked(survey.observations):
+            return False
+        interval = _widened(found, _updated_sample(survey).doubt).interval
+        target = self.model.target_beta
+        return target is None or verdict(interval or (0, 1), found.status, target) == "undecided"
+
     def _for_prior(self, survey: Survey) -> Array:
         prior = self._prior(survey)
         is_known = prior.failure_seen and prior.integrals.misclassified <= _PRIOR_MISCLASSIFIED
@@ -195,20 +205,16 @@ class UpdatedGoal:
     def _stated(self, found: Estimate, survey: Survey) -> Estimate:
         sample, evidence, prior = _updated_sample(survey), survey.posterior.evidence, None
         assert evidence and sample.updated
-        before = self._prior(survey)
-        integrals = self._sampler.integrate(
-            before.posterior, _STATED_COV, most_batches=_PRIOR_BATCHES
-        )[0]
+        before = self._prior(survey).posterior
+        integrals, _ = self._sampler.integrate(before, _STATED_COV, most_batches=_PRIOR_BATCHES)
         if integrals.pf > NEGLIGIBLE_PF:
-            is_probed = (
-                found.status == "converged" and np.linalg.norm(sample.frame[0]) < _SAME_PROBES
-            )
-            prior = unconfirmed(integrals, before.failure_seen, bool(is_probed), self._tuning)
+            is_central = bool(np.linalg.norm(sample.frame[0]) < _SAME_PROBES)
+            is_probed = is_central and found.status == "converged"
+            prior = unconfirmed(integrals, survey.failure_seen, is_probed, self._tuning)
         if (updated := sample.updated).is_reached:
             self._distribution.last = updated
-            precise = self._distribution.follow(
-                evidence, _STATED_COV / (1 if evidence.models else 3)
-            )
+            cov = _STATED_COV if evidence.models else _FREE_COV
+            precise = self._distribution.follow(evidence, cov)
             updated = precise if precise.is_reached else updated
         samples = partial(_samples, survey, self.model.inputs)
         found = _widened(found, sample.doubt)

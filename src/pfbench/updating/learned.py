@@ -132,7 +132,7 @@ class UpdatingFitter(PosteriorFitter):
     def diagnose(self, posterior: Posterior, observations: Observations) -> Inquiry[None]:
         """An event's margin may have noise or a jump, like any response."""
         size, latest = len(observations), observations
-        inquiries = [super().diagnose(posterior, observations)]
+        inquiries: list[Inquiry[object]] = [super().diagnose(posterior, observations)]
         inquiries += [
             fitter.diagnose(self._learned.models[column], self._read(observations))
             for column, fitter in self._events.items()

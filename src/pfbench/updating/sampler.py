@@ -29,6 +29,7 @@ from pfbench.updating.learned import LearnedEvidence
 from pfbench.updating.ridges import RidgeSampler, widening_bias
 
 _PRECISE_COV = 0.004  # of E[L], which then adds little to the error of Pf
+_MOST_BATCHES = 150  # of a precise sample; each also weighs the evidence
 _MOST_BIAS, _MOST_HALVINGS = 0.005, 4  # from a widened ridge; one narrower still is lost again
 
 
@@ -55,9 +56,7 @@ class UpdatedSample(WeightedSample):
             return False
         centre, spread = self.frame
         points = np.linalg.solve(spread, (self.points - centre).T).T
-        return WeightedSample(
-            points, self.weights, self.mean, self.std, self.surrogate
-        ).is_scattered
+        return replace(self._plain, points=points).is_scattered
 
     @cached_property
     def frame(self) -> tuple[Array, Array]:
@@ -73,8 +72,11 @@ class UpdatedSample(WeightedSample):
 
     @cached_property
     def integrals(self) -> Integrals:
-        plain = WeightedSample(self.points, self.weights, self.mean, self.std, self.surrogate)
-        return self.allowing_for_evidence(plain.integrals)
+        return self.allowing_for_evidence(self._plain.integrals)
+
+    @property
+    def _plain(self) -> WeightedSample:
+        return WeightedSample(self.points, self.weights, self.mean, self.std, self.surrogate)
 
     def allowing_for_evidence(self, own: Integrals) -> Integrals:
         half = own.pf * self.doubt / 2
@@ -123,10 +125,10 @@ class UpdatedSampler(FailureSampler):
         posterior: Posterior,
         target_cov: float,
         max_misclassified: float = math.inf,
-        **limits: int,
+        most_batches: int = _MOST_BATCHES,
     ) -> tuple[Integrals, WeightedSample]:
         self._update(posterior.evidence, max(_PRECISE_COV, target_cov / 2))
-        integrals, plain = super().integrate(posterior, target_cov, max_misclassified, **limits)
+        integrals, plain = super().integrate(posterior, target_cov, max_misclassified, most_batches)
         if isinstance(sample := self._with_doubts(plain), UpdatedSample):
             integrals = sample.allowing_for_evidence(integrals)
         return integrals, sample
