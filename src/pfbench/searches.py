@@ -162,7 +162,7 @@ class CostSearch(_Search):
             target_beta=None if self._problem.checks else self._checks[0].target_beta,
             value=None,
             interval=None,
-            status=run.status,
+            status="converged" if run.status == "no_failure_found" else run.status,
             message=run.message,
             curve=DesignCurve.of([], Span(0, 1), 0).table(),
             minimize=self._minimize,

@@ -39,7 +39,7 @@ class SizingSettings(MethodSettings):
 
 
 # The cheapest design lies this much above each target, which costs it about 0.1 to 0.3 %.
-_TOLERANCE_WITH_COST = 0.015
+_TOLERANCE_WITH_COST = 0.01
 
 
 def design(

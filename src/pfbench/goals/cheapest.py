@@ -31,6 +31,7 @@ from pfbench.problems.checks import Check
 from pfbench.problems.design_space import DesignSpace
 from pfbench.result import Estimate
 from pfbench.surrogates.posterior import Posterior
+from pfbench.tuning import TUNING
 
 # In the surrogate's standard deviations: to look for a cheaper design, and for any feasible one.
 _OPTIMISM = (1.5, 3.0)
@@ -60,7 +61,8 @@ class Design:
 class CheapestDesign:
     """`tolerance` is the half-width in beta that an active check's 95 % interval is meant to have.
 
-    The design aims that much above each target, so that all of the interval meets it. The estimate
+    The design aims that much above each target, so that all of the interval meets it. A check
+    that takes too many calls for that gets a wider interval, and a dearer design. The estimate
     is that of the check nearest its target, and `found` has the rest.
     """
 
@@ -74,7 +76,7 @@ class CheapestDesign:
         rng: Generator,
     ) -> None:
         self.model, self._checks, self._space = model, checks, space
-        self._tolerance, self._batch, self._rng = tolerance, batch, stream(rng, "design")
+        self._batch, self._rng = batch, stream(rng, "design")
         self._margins = DesignMargins(model.inputs, checks, space, tolerance, self._rng)
         self._acquisition, self._context = Acquisition(rng), allowed_design(space)
         self._n_exploring = int(np.dot(_EXPLORING, [1, len(space.spans), model.dimension]))
@@ -129,12 +131,27 @@ class CheapestDesign:
             if trial.is_stuck:
                 break
             self._margins.correct(self._fitted, trial.context, trial.outcomes)
+            if trial.slow_check:
+                self._margins.loosen(trial.slow_check)
+                self._trial = None
         return self._unconfirmed()
 
     def _explore(self) -> Steps[Array, Fitted, Solution]:
         """Yields calls at the design that could be the cheapest, until that is little in doubt."""
         margins, start = self._margins, self._context
         while True:
+            posterior, calls = self._fitted.posterior, self._fitted.calls
+            is_spent = self._n_exploring <= 0 or len(calls.skipped) >= TUNING.most_skipped_calls
+            if (
+                posterior.is_censored
+                and not posterior.has_boundary
+                and calls.fails[-1]
+                and not is_spent
+            ):
+                # A failure without a value has taught nothing, so the next design is a careful one.
+                careful = margins.solved(self._fitted, start, -_OPTIMISM[0]).context
+                yield self._telling(careful, np.argsort(margins.at(careful, -_OPTIMISM[0]))[:1])
+                continue
             for optimism in _OPTIMISM:
                 if (hopeful := margins.solved(self._fitted, start, optimism)).is_feasible:
                     break
@@ -143,21 +160,21 @@ class CheapestDesign:
             could_fail = means < hopes - means
             doubts = could_fail * (hopes - means) * _OPTIMISM[0] / optimism
             unsure = np.flatnonzero(doubts > max(_MOST_DOUBT, hopeful.shortfall / 4))
-            if not len(unsure) or self._n_exploring <= 0:
+            if not len(unsure) or is_spent:
                 self._untried = hopeful if len(unsure) else None
                 return hopeful
-            unsure = unsure[np.argsort(-doubts[unsure])][: self._batch]
-            shares = zip(unsure, np.array_split(range(self._batch), len(unsure)), strict=True)
-            points = np.vstack([self._telling(k, start, len(share)) for k, share in shares])
-            self._context, self._n_exploring = start, self._n_exploring - self._batch
-            yield with_context(points, start)
+            self._context = start
+            yield self._telling(start, unsure[np.argsort(-doubts[unsure])][: self._batch])
 
-    def _telling(self, index: int, context: Array, count: int) -> Array:
-        """The points that teach most about one check's Pf at a design."""
-        own, margin = self._fitted.of(self._checks[index]), self._margins.each[index]
-        posterior = posterior_at(own.posterior, context, self.model.dimension, self._rng)
-        sample = WeightedSample.predicted(posterior, margin.points, margin.weights)
-        return self._acquisition(Survey(own.calls, posterior, sample), count)
+    def _telling(self, context: Array, checks: Array) -> Array:
+        """A batch of the calls at a design that teach most about the checks of these numbers."""
+        self._n_exploring, points = self._n_exploring - self._batch, []
+        for k, share in zip(checks, np.array_split(range(self._batch), len(checks)), strict=True):
+            own, margin = self._fitted.of(self._checks[k]), self._margins.each[k]
+            posterior = posterior_at(own.posterior, context, self.model.dimension, self._rng)
+            sample = WeightedSample.predicted(posterior, margin.points, margin.weights)
+            points.append(self._acquisition(Survey(own.calls, posterior, sample), len(share)))
+        return with_context(np.vstack(points), context)
 
     def _best(self) -> Solution:
         """By the surrogate's mean. It prefers one near the last trial, whose probes count."""
@@ -176,16 +193,17 @@ class CheapestDesign:
     def _trial_for(self, context: Array) -> DesignTrial:
         if not (self._trial and self._trial.serves(context)):
             rng, calls = stream(self._rng, f"trial {self.model.n_calls}"), self._fitted.calls
+            tolerances = self._margins.tolerances.tolist()
             self._trial = DesignTrial(
-                self.model, self._checks, context, calls, self._tolerance, self._batch, rng
+                self.model, self._checks, context, calls, tolerances, self._batch, rng
             )
         self._context = context
         return self._trial
 
     def _unconfirmed(self) -> Design:
-        """The design on trial, or else the cheapest by the surrogate's mean."""
+        """The design that is on trial or has just passed, or else the cheapest by the mean."""
         trial = self._trial
-        if not trial or (trial.context != self._context).any():
+        if not trial or not (trial.has_passed or (trial.context == self._context).all()):
             self._trial = None
             trial = self._trial_for(self._best().context)
         return self._design(trial)

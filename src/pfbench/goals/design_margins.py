@@ -20,13 +20,15 @@ from pfbench.problems.design_space import DesignSpace
 _MOVES, _SMALL_MOVE = (2, 6), 0.15  # in a rough solution and a precise one; margins hold that far
 _STARTS, _THINNING = 128, 8  # scattered designs that are screened, on so thin a layer
 _OTHER_SAVING = 0.005  # of the cost, for which a local optimum is left for another
+_LOOSENING = 3.0  # of a tolerance, after which a noisy response needs a ninth of the calls
 _MOST_BIAS, _MOST_ALLOWANCE = 2.0, 0.6  # in beta; beyond them a trial has measured nothing
 
 
 class DesignMargins:
     """Each check's beta, less its target and an allowance for the width of its interval.
 
-    `each` has the checks' own margins, as they were last sampled.
+    `each` has the checks' own margins, as they were last sampled. `tolerances` are the
+    half-widths in beta that their intervals are meant to have.
     """
 
     def __init__(
@@ -37,9 +39,10 @@ class DesignMargins:
         tolerance: float,
         rng: Generator,
     ) -> None:
-        self._checks, self._space, self._tolerance = checks, space, tolerance
+        self._checks, self._space = checks, space
         self._samplers = [MarginSampler(inputs, c.target_beta, stream(rng, c.name)) for c in checks]
-        self._allowances, self._biases = np.full(len(checks), tolerance), np.zeros(len(checks))
+        self.tolerances, self._biases = np.full(len(checks), tolerance), np.zeros(len(checks))
+        self._allowances = self.tolerances.copy()
         self.each: list[Margin] = []
         self._sampled: tuple[int, bytes, bool] | None = None
 
@@ -84,7 +87,12 @@ class DesignMargins:
                 self._biases[k] = np.clip(gap - margin.here, -_MOST_BIAS, _MOST_BIAS)
             if outcome.verdict == "undecided":
                 needed = min(beta - outcome.lowest_beta, _MOST_ALLOWANCE)
-                self._allowances[k] = max(self._allowances[k], needed + self._tolerance / 4)
+                self._allowances[k] = max(self._allowances[k], needed + self.tolerances[k] / 4)
+
+    def loosen(self, check: Check) -> None:
+        k = self._checks.index(check)
+        self.tolerances[k] *= _LOOSENING
+        self._allowances[k] = max(self._allowances[k], self.tolerances[k])
 
     def _follow(self, fitted: Fitted, context: Array, precise: bool) -> None:
         if self._sampled != (key := (len(fitted.calls), context.tobytes(), precise)):

@@ -1,5 +1,6 @@
 """Put one design to the test: each check gets its verdict from real calls at that design."""
 
+import math
 from collections.abc import Generator as Steps
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -25,6 +26,9 @@ from pfbench.tuning import TUNING
 
 # Calls at designs this near, in every coordinate, count as probes of this one: 4 % of a range.
 NEAR = 0.2
+# Calls for one check, in any case and for each variable, after which its tolerance is too tight.
+# The most thorough probes take 50. From the loosest tolerance on, a check takes what it needs.
+_PATIENCE, _LOOSEST = (60, 3), 0.08
 _LEAST_CALLS = 2  # the nearest count in any case, so that a sampler has points to start from
 
 
@@ -79,7 +83,7 @@ class DesignTrial:
         checks: Sequence[Check],
         anchor: Array,
         calls: Observations,
-        tolerance: float,
+        tolerances: Sequence[float],
         batch: int,
         rng: Generator,
     ) -> None:
@@ -88,8 +92,12 @@ class DesignTrial:
         self.outcomes: dict[str, Outcome] = {}
         self._ended_at = -1
         self._acquisition, self._goals = Acquisition(rng), {}
-        for check in checks:
+        self.slow_check: Check | None = None  # one that has run out of patience
+        self._patience: dict[str, float] = {}
+        for check, tolerance in zip(checks, tolerances, strict=True):
             own, target = stream(rng, check.name), check.target_beta
+            patience = _PATIENCE[0] + _PATIENCE[1] * model.dimension
+            self._patience[check.name] = patience if tolerance < _LOOSEST else math.inf
             self._goals[check.name] = goal_at_design(model, own, target, tolerance, batch, True)
         answered = np.flatnonzero(calls.status == CallStatus.OK)
         self._nearest = answered[np.argsort(self._distances(calls)[answered])[:_LEAST_CALLS]]
@@ -110,7 +118,9 @@ class DesignTrial:
     @property
     def is_stuck(self) -> bool:
         """Whether some check cannot be measured, so that another design would fare no better."""
-        is_cut_short = len(self.outcomes) < len(self._checks) and not self.has_failed
+        is_cut_short = len(self.outcomes) < len(self._checks) and not (
+            self.has_failed or self.slow_check
+        )
         return is_cut_short or any(o.estimate.interval == (0, 1) for o in self.outcomes.values())
 
     def serves(self, context: Array) -> bool:
@@ -135,7 +145,12 @@ class DesignTrial:
             if len(survey.observations.skipped) >= TUNING.most_skipped_calls:
                 break
             if isinstance(found := self._goals[check.name].decide(survey), Proposal):
-                fitted = yield batch_at(context, found, survey, self._acquisition, self._batch)
+                if self._patience[check.name] <= 0:
+                    self.slow_check = check
+                    break
+                points = batch_at(context, found, survey, self._acquisition, self._batch)
+                self._patience[check.name] -= len(points)
+                fitted = yield points
                 continue
             self.outcomes[check.name] = outcome = self._outcome(check, found, survey)
             if outcome.verdict == "fails":
@@ -144,15 +159,13 @@ class DesignTrial:
 
     def completed(self, fitted: Fitted) -> dict[str, Outcome]:
         """An outcome for every check. One that has not had its calls cannot meet its target."""
-        outcomes = {}
-        for check in self._checks:
-            if not self._is_current(check):
-                survey = self._survey(check, fitted)
-                found = replace(
-                    self._goals[check.name].at_limit(survey), may_meet=False, message=""
-                )
-                outcomes[check.name] = self._outcome(check, found, survey)
-        return {one.name: outcomes.get(one.name) or self.outcomes[one.name] for one in self._checks}
+        for check in (one for one in self._checks if not self._is_current(one)):
+            goal, survey = self._goals[check.name], self._survey(check, fitted)
+            found = goal.decide(survey) if check.name in self.outcomes else None
+            if not isinstance(found, Estimate):
+                found = replace(goal.at_limit(survey), may_meet=False, message="")
+            self.outcomes[check.name] = self._outcome(check, found, survey)
+        return {one.name: self.outcomes[one.name] for one in self._checks}
 
     def _is_current(self, check: Check) -> bool:
         outcome = self.outcomes.get(check.name)
