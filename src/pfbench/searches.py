@@ -27,6 +27,7 @@ from pfbench.problems.checks import Check
 from pfbench.problems.design_space import DesignSpace
 from pfbench.problems.problem import Problem
 from pfbench.result import Estimate, Result
+from pfbench.stochastic.recipe import fragility_driver
 from pfbench.updating.learned import fitter_for
 
 _ACTIVE_BETA = 0.05  # a check whose interval begins this near its target is active
@@ -40,8 +41,11 @@ class _Search:
 
     def _run(self, goal: Goal[Any], model: Evaluator, rng: Generator) -> Estimate:
         calls, fit = start_design(model, rng), fitter_for(model, rng)
-        found = Driver(calls, fit, goal, diagnoses=[fit.diagnose]).run()
-        self._calls: Observations = calls.observations
+        return self._driven(Driver(calls, fit, goal, diagnoses=[fit.diagnose]))
+
+    def _driven(self, driver: Driver[Any]) -> Estimate:
+        found, model = driver.run(), driver.design.model
+        self._calls: Observations = driver.design.observations
         # The run's own watch would take calls at different designs for those of one structure.
         model.states = StateWatch(model.inputs, model.n_components, model.combine)
         return found
@@ -80,7 +84,11 @@ class ValueSearch(_Search):
         self.name = f"design for beta {target:g}"
 
     def estimate(self, model: Evaluator, tolerance: float, batch: int, rng: Generator) -> Estimate:
-        found = self._run(DesignValue(model, self._target, tolerance, batch, rng), model, rng)
+        if model.inputs.scatter:
+            calls = start_design(model, rng)
+            found = self._driven(fragility_driver(calls, rng, self._target, tolerance, batch))
+        else:
+            found = self._run(DesignValue(model, self._target, tolerance, batch, rng), model, rng)
         details, at = dict(found.details), found.details["at"]
         places = np.array([[-REACH], [REACH]] if at is None else [[at]])
         pf = max(found.pf, failure_probability(self._target))
@@ -101,6 +109,9 @@ class ValueSearch(_Search):
             value, low, high = self._span.to_physical(np.array([at, *ends])).tolist()
             interval = low, high
         curve = DesignCurve.of(run.details.get("curve", []), self._span, self._target)
+        if (fragility := curve.fragility()) and (own := run.details.get("fragility_intervals")):
+            median, dispersion = tuple(own["median"]), tuple(own["dispersion"])
+            fragility = replace(fragility, median_interval=median, dispersion_interval=dispersion)
         return DesignResult(
             **self._common(run),
             target_beta=self._target,
@@ -110,7 +121,7 @@ class ValueSearch(_Search):
             status=run.status,
             message=" ".join(filter(None, [run.message, *curve.remarks(self._parameter, at)])),
             curve=curve.table(),
-            fragility=curve.fragility(),
+            fragility=fragility,
         )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from numpy.random import Generator
 from pydantic import Field
@@ -31,6 +31,9 @@ __all__ = ["DesignResult", "SizingSettings", "design"]
 
 
 class SizingSettings(MethodSettings):
+    # The defaults for a stochastic simulator, whose tail takes many more calls to learn.
+    with_scatter: ClassVar[dict[str, Any]] = {"max_calls": 1500, "tolerance": 0.1}
+
     max_calls: int = Field(400, ge=1, description="Most model runs, initial design included")
     tolerance: float = Field(
         0.03, gt=0, lt=1, description="The intended half-width of the 95 % interval, in beta"
@@ -77,10 +80,11 @@ def design(
         print(found.values, found.cost, found.checks)
     """
     spans, problem = read_spans(parameter, between), load_problem(problem)
-    if problem.inputs.scatter:
+    if problem.inputs.scatter and (minimize is not None or problem.checks):
         raise InputError(
-            f"{problem.name} has scatter (a seed or an unordered variable), which design cannot "
-            "learn. Try values one by one, with `pfbench run --parameters`."
+            f"{problem.name} has scatter (a seed or an unordered variable), so design takes one "
+            "parameter, one limit state and no cost. Try other designs one by one, with "
+            "`pfbench run --parameters`."
         )
     constraints = _texts("subject_to", subject_to)
     if minimize is None:

@@ -43,11 +43,16 @@ class CheckAtDesign:
 
 @dataclass(frozen=True)
 class Fragility:
-    """Pf = Phi(ln(value / median) / dispersion), which is within `misfit` of the curve's beta."""
+    """Pf = Phi(ln(value / median) / dispersion), which is within `misfit` of the curve's beta.
+
+    A stochastic simulator's also has the 95 % intervals of its two parameters.
+    """
 
     median: float
     dispersion: float
     misfit: float
+    median_interval: tuple[float, float] | None = None
+    dispersion_interval: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

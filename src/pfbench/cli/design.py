@@ -154,6 +154,8 @@ def _value_rows(found: DesignResult) -> list[tuple[str, str]]:
     if fit := found.fragility:
         text = f"median {fit.median:.4g}, dispersion {fit.dispersion:.3g}"
         rows.append(("fragility", f"{text} (lognormal, within {fit.misfit:.2f} of beta below)"))
+        ends = {"median": fit.median_interval, "dispersion": fit.dispersion_interval}
+        rows += [(f"  {n}, 95 %", "{:.3g} to {:.3g}".format(*e)) for n, e in ends.items() if e]
     return rows
 
 

@@ -88,6 +88,8 @@ class CheapestDesign:
     def survey(self, posterior: Posterior, observations: Observations) -> Array | Design:
         """The next calls, or the end of the search."""
         self._fitted = Fitted(posterior, observations)
+        if self._steps and len(points := self._fitted.retreat(self._batch)):
+            return points
         try:
             if self._steps:
                 return self._steps.send(self._fitted)
@@ -140,18 +142,6 @@ class CheapestDesign:
         """Yields calls at the design that could be the cheapest, until that is little in doubt."""
         margins, start = self._margins, self._context
         while True:
-            posterior, calls = self._fitted.posterior, self._fitted.calls
-            is_spent = self._n_exploring <= 0 or len(calls.skipped) >= TUNING.most_skipped_calls
-            if (
-                posterior.is_censored
-                and not posterior.has_boundary
-                and calls.fails[-1]
-                and not is_spent
-            ):
-                # A failure without a value has taught nothing, so the next design is a careful one.
-                careful = margins.solved(self._fitted, start, -_OPTIMISM[0]).context
-                yield self._telling(careful, np.argsort(margins.at(careful, -_OPTIMISM[0]))[:1])
-                continue
             for optimism in _OPTIMISM:
                 if (hopeful := margins.solved(self._fitted, start, optimism)).is_feasible:
                     break
@@ -160,7 +150,8 @@ class CheapestDesign:
             could_fail = means < hopes - means
             doubts = could_fail * (hopes - means) * _OPTIMISM[0] / optimism
             unsure = np.flatnonzero(doubts > max(_MOST_DOUBT, hopeful.shortfall / 4))
-            if not len(unsure) or is_spent:
+            is_blocked = len(self._fitted.calls.skipped) >= TUNING.most_skipped_calls
+            if not len(unsure) or self._n_exploring <= 0 or is_blocked:
                 self._untried = hopeful if len(unsure) else None
                 return hopeful
             self._context = start

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
+from scipy.spatial.distance import cdist
 
 from pfbench.arrays import Array
 from pfbench.assessment.verdict import verdict
@@ -52,6 +53,19 @@ class Fitted:
                 combine=combine,
             ),
         )
+
+    def retreat(self, count: int) -> Array:
+        """Halfway from the last calls to the nearest safe ones, if they failed without a value.
+
+        Such calls leave a smooth posterior as it was, so the same ones would be asked for again.
+        """
+        calls, posterior = self.calls, self.posterior
+        last, safe = calls[-max(2, count) :], calls.locations[calls.responses > 0]
+        if posterior.has_boundary or not (posterior.is_censored and last.fails.all() and len(safe)):
+            return safe[:0]
+        failed = last.locations[-count:]
+        middles = (failed + safe[cdist(failed, safe).argmin(axis=1)]) / 2
+        return middles[calls.are_new(middles)]
 
 
 @dataclass(frozen=True)
