@@ -52,6 +52,8 @@ def test_margins_and_factors_give_the_expressions_own_value(text):
         ("a > 1", "say what kind of evidence"),
         ({"observed": "a > 1", "likelihood": "1"}, "give one of"),
         ({"observed": "a - 1"}, "neither true nor false"),
+        ({"observed": "a > 1 and b > 1"}, "an entry for each"),
+        ({"observed": "a = 1"}, "Write a measurement"),
         ({"observed": "c > 1"}, "unknown name 'c'"),
         ({"observed": "x > 1"}, "a vector of 2 values"),
         ({"observed": "a > 1", "std": 1}, "belongs to a measurement"),

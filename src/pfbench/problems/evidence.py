@@ -8,6 +8,7 @@ With L the product of their likelihoods, the updated failure probability is
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -30,6 +31,11 @@ if TYPE_CHECKING:
 MAX_ENTRIES = 200
 _KINDS = ("observed", "measured", "likelihood")
 _EXAMPLE = "{measured: R, value: 2800, std: 100}"
+_HABITS = {
+    r"\band\b|&": "Write an entry for each comparison.",
+    r"\bor\b|\|": "Write max(a > 1, b > 2).",
+    r"(?<![<>=!])=(?!=)": f"Write a measurement as {_EXAMPLE}, and a discrete value with ==.",
+}
 _LARGEST = 1e150  # stands in for an infinite margin, such as a life without end
 Values = Mapping[str, Any]
 
@@ -285,7 +291,13 @@ def _terms(index: int, entry: EvidenceSpec, scope: Scope, outputs: Sequence[str]
     def used(expression: Expression) -> tuple[str, ...]:
         return tuple(name for name in outputs if name in expression.names)
 
-    whole = parsed(entry.formula)
+    for pattern, remedy in _HABITS.items() if entry.observed else ():
+        if (found := re.search(pattern, entry.formula)) and found[0] not in [
+            *scope.sizes,
+            *outputs,
+        ]:
+            raise ValueError(f"'{found[0]}' is no operator. {remedy}")
+    whole = parsed(entry.formula.replace("≥", ">=").replace("≤", "<="))
     if entry.value is None or entry.std is None:
         split = Split(whole, scope.definitions, is_event=entry.observed is not None)
         events = [Term("event", index, margin, used(margin)) for margin in split.margins]
