@@ -56,7 +56,7 @@ def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
     points, weights = density.draw(settings.n_candidates, rng)
     while True:
         # 3. Evaluate the candidate of least U and refit, until every sign is sure.
-        sample = FixedCandidates(points, weights / len(points), screening=True)
+        sample = FixedCandidates(points, weights / len(points))
         loop = Loop(learner, sample, rng, guard=guard, compares=False)
         learned, found = loop.learn(), loop.estimate(settings.target_cov)
         if found.status == "converged" or not learned or len(points) >= settings.max_candidates:

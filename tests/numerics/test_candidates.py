@@ -109,23 +109,6 @@ def test_the_screen_loses_no_possible_failure_as_surrogates_follow_each_other(di
             assert model.n_predicted < 0.2 * screened.size
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_screened_fixed_candidates_are_exact_wherever_the_sign_is_in_doubt(seed):
-    rng = np.random.default_rng(seed)
-    design, points = 2 * rng.standard_normal((80, 2)), rng.standard_normal((50_000, 2))
-    responses = 1.5 - design[:, 0] + np.sin(2 * design[:, 1])
-    screened, plain = (FixedCandidates(points, np.full(50_000, 2e-5), on) for on in (True, False))
-    # Shorter scales and a smaller design both raise the deviations, so no ceiling holds for them.
-    for size, scale, spares in ((40, 1, False), (55, 1, True), (80, 0.4, False), (30, 0.4, False)):
-        model = Kriging(design[:size], responses[:size], np.full(2, scale))
-        (found,), (exact,) = screened.predict(model), plain.predict(model)
-        doubtful = np.abs(exact.mean) <= 3 * exact.std
-        assert (found.pf, found.bounds) == (exact.pf, exact.bounds)
-        np.testing.assert_allclose(found.std[doubtful], exact.std[doubtful], rtol=1e-4)
-        assert (found.std >= 0.999 * exact.std).all()
-        assert (np.mean(found.std > 1.001 * exact.std) > 0.5) == spares
-
-
 def large_passes(shape, std):
     """By a screened pool and by a plain one, and the share that the first has predicted."""
     models = Known(SHAPES[shape], std), Known(SHAPES[shape], std)
@@ -139,14 +122,6 @@ def test_the_grid_loses_no_possible_failure(shape, std, monkeypatch):
     found, expected, share = large_passes(shape, std)
     assert (found.pf, *found.bounds) == pytest.approx((expected.pf, *expected.bounds), rel=1e-3)
     assert found.pf > 0 and share < 0.15
-
-
-@pytest.mark.parametrize(("shape", "std"), [("plane", 3.0), ("ripples", 12.0)])
-def test_a_very_unsure_surrogate_keeps_its_pf_and_has_its_bounds_from_a_sample(shape, std):
-    found, expected, share = large_passes(shape, std)
-    assert found.pf == pytest.approx(expected.pf) and found.pf > 0
-    assert found.bounds == pytest.approx(expected.bounds, rel=0.01)
-    assert share < 0.15
 
 
 @settings(max_examples=25)

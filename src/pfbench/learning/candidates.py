@@ -16,7 +16,6 @@ from pfbench.estimators.importance import WeightedCount
 from pfbench.estimators.matched import matched_estimate
 from pfbench.estimators.subset import subset_simulation
 from pfbench.estimators.weighted import WeightedSample
-from pfbench.learning.screens import MIN_SCREENED, Ceilings
 from pfbench.result import Z_95, Estimate
 from pfbench.surrogates.protocols import Surrogate
 
@@ -57,8 +56,8 @@ class FixedCandidates:
     """Given points of shape (n, d), with weights of shape (n,) that sum to probabilities.
 
     Pf is the sum of the weights where the mean is at most 0, and its CoV is that of independent
-    points. Rows may repeat, as a Markov chain's do, and each is predicted once. With `screening`,
-    a large sample's points of sure sign may get an upper bound in place of their deviation.
+    points. Rows may repeat, as a Markov chain's do, and each is predicted once. `screening` is
+    accepted, and has no effect.
 
         FixedCandidates(rng.standard_normal((10_000, 2)), np.full(10_000, 1e-4))
     """
@@ -70,18 +69,13 @@ class FixedCandidates:
     def __post_init__(self) -> None:
         first, self._copies = distinct_rows(self.points)
         self._distinct = self.points[first]
-        self._ceilings = Ceilings(self._distinct)
 
     def mean(self, surrogate: Surrogate) -> Array:
         return surrogate.mean(self._distinct)[self._copies]
 
     def predict(self, surrogate: Surrogate) -> Iterator[WeightedSample]:
         weights = np.bincount(self._copies, self.weights)
-        if self.screening and len(self._distinct) >= MIN_SCREENED:
-            predicted = self._ceilings.predict(surrogate)
-            yield WeightedSample(self._distinct, weights, *predicted, surrogate)
-        else:
-            yield WeightedSample.predicted(surrogate, self._distinct, weights)
+        yield WeightedSample.predicted(surrogate, self._distinct, weights)
 
     def estimate(self, sample: WeightedSample) -> Estimate:
         failed = self.mean(sample.surrogate) <= 0

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from pfbench.arrays import Array
 from pfbench.estimators.binomial import binomial_cov, binomial_interval, next_size
 from pfbench.estimators.weighted import WeightedSample
-from pfbench.learning.screens import KEPT_MARGIN, MANY_POINTS, MARGIN, MIN_SCREENED, Grid, Screen
+from pfbench.learning.screens import KEPT_MARGIN, MARGIN, MIN_SCREENED, Grid, Screen
 from pfbench.result import Estimate
 from pfbench.surrogates.protocols import Surrogate
 
@@ -17,7 +17,6 @@ _CHUNK_NUMBERS = 2**20  # 4 MB, which the processor's last cache holds
 _PAIRS = 16_384  # of normal values at a time, which the second-level cache holds
 _KEPT_BYTES = 320e6  # holds the default pools whole
 _MAX_SCOUTS = 20_000  # the farthest of so many lies at 4 standard deviations in any direction
-_UNSURE_PREDICTED = 100_000  # of many more; they give the gap between the bounds to 0.3 %
 
 
 class MonteCarloPool:
@@ -49,11 +48,10 @@ class MonteCarloPool:
         return self._chunk(0, min(count, self.size, self._chunk_size)).astype(float)
 
     def predict(self, surrogate: Surrogate) -> Iterator[WeightedSample]:
-        screen, grid, n_unsure = None, None, 0.0
+        screen, grid = None, None
         if self._screening and self.size >= MIN_SCREENED:
             screen = Screen(surrogate, scouts := self.first(min(_MAX_SCOUTS, self.size // 20)))
             grid = Grid(surrogate, screen) if Grid.pays(screen, scouts, self.size) else None
-            n_unsure = screen.unsure_share * self.size
         if (
             not (screen and self._kept_by and self._kept_by.covers(screen))
             and screen != self._kept_by
@@ -64,8 +62,6 @@ class MonteCarloPool:
             points = grid.passing(points) if grid else points
             if len(points := screen.passing(points, MARGIN) if screen else points):
                 points, weights = points.astype(float), np.full(len(points), 1 / self.size)
-                if n_unsure > MANY_POINTS:
-                    points, weights = self._thinned(points, surrogate, _UNSURE_PREDICTED / n_unsure)
                 predicted = (screen or surrogate).predict(points)
                 yield WeightedSample(points, weights, *predicted, surrogate)
 
@@ -87,14 +83,6 @@ class MonteCarloPool:
         pf, interval = n_failed / self.size, binomial_interval(n_failed, self.size)
         return Estimate(pf, "converged", self.cov(pf), interval, details=details)
 
-    def _thinned(self, points: Array, surrogate: Surrogate, share: float) -> tuple[Array, Array]:
-        """A sample of the failed points and one of the safe, with weights that keep Pf exact."""
-        failed, most = surrogate.mean(points) <= 0, math.ceil(share * len(points))
-        kinds = [rows for rows in (np.flatnonzero(failed), np.flatnonzero(~failed)) if len(rows)]
-        weights = [np.full(len(rows[:most]), len(rows) / len(rows[:most])) for rows in kinds]
-        kept = np.concatenate([rows[:most] for rows in kinds])
-        return points[kept], np.concatenate(weights) / self.size
-
     def _kept_points(self, index: int, size: int) -> Array:
         if index in self._kept and self._kept[index][0] == size:
             return self._kept[index][1]
@@ -112,7 +100,8 @@ class MonteCarloPool:
 def _standard_normal(bits: np.random.BitGenerator, count: int) -> Array:
     """Single-precision values by the method of Box and Muller, which NumPy vectorises.
 
-    Drawing is most of a large pool's cost. 31 bits reach a radius of 6.6, far beyond any pool.
+    Drawing is most of a large pool's cost, and with NumPy's own normal values a run takes up to
+    twice as long. 31 bits reach a radius of 6.6, far beyond any pool.
     """
     values = np.empty((math.ceil(count / (2 * _PAIRS)), 2, _PAIRS), dtype=np.float32)
     for pairs in values:

@@ -4,8 +4,6 @@ import numpy as np
 
 from pfbench.arrays import Array
 from pfbench.learning.functions import U
-from pfbench.result import Z_95
-from pfbench.surrogates.kriging import Kriging, refines
 from pfbench.surrogates.protocols import Surrogate
 
 MIN_SCREENED = 50_000  # fewer points are predicted whole as quickly
@@ -22,7 +20,7 @@ _MOST_UNSURE = 0.5  # of the scouts; with more, predicting the mean first saves 
 _SURE_DEVIATIONS = 8.0  # at which no learning function scores
 # Cells of 0.05 standard deviations, out to the farthest value that a pool can hold.
 _GRID_CELLS, _GRID_REACH = 280, 7.0
-MANY_POINTS = 2_000_000  # take seconds to predict, and the grid a twentieth of that
+_MANY_POINTS = 2_000_000  # take seconds to predict, and the grid a twentieth of that
 _BEST_SHARE = 0.01  # of a pool, by U: so many leave every learning function enough to choose from
 
 
@@ -47,7 +45,6 @@ class Screen:
         self._linear, self._square = np.hsplit(fitted.T.astype(np.float32), 2)
         self.near = scouts[is_near]
         self.own_mean, self.own_std = mean[: len(own)], std[: len(own)]
-        self.unsure_share = float(np.mean(np.abs(self.own_mean) <= Z_95 * self.own_std))
         self._last = self._proxies(self.near).max(axis=1)
         self._span = np.abs(np.median(self._proxies(own), axis=1) - self._last)
 
@@ -87,30 +84,6 @@ class Screen:
         return self._linear @ points.T + self._square @ np.square(points).T
 
 
-class Ceilings:
-    """Predicts the same points again and again, and spares most their standard deviation.
-
-    While a Kriging model only gains points, a deviation over that of the process can only fall.
-    Its last value thus stands in wherever it shows the sign of the mean to be sure.
-    """
-
-    def __init__(self, points: Array) -> None:
-        self._points, self._relative = points, np.empty(0)
-        self._last: Kriging | None = None
-
-    def predict(self, surrogate: Surrogate) -> tuple[Array, Array]:
-        if not isinstance(surrogate, Kriging):
-            return surrogate.predict(self._points)
-        if self._last and refines(surrogate, self._last):
-            mean, std = surrogate.mean(self._points), surrogate.process_std * self._relative
-            unsure = np.abs(mean) <= _NEAR_DEVIATIONS * std
-            mean[unsure], std[unsure] = surrogate.predict(self._points[unsure])
-        else:
-            mean, std = surrogate.predict(self._points)
-        self._last, self._relative = surrogate, std / surrogate.process_std
-        return mean, std
-
-
 class Grid:
     """A second test for two variables, where quadratics cannot part scattered failure regions.
 
@@ -129,9 +102,9 @@ class Grid:
 
     @staticmethod
     def pays(screen: Screen, own: Array, size: int) -> bool:
-        if own.shape[1] != 2 or size <= MANY_POINTS:
+        if own.shape[1] != 2 or size <= _MANY_POINTS:
             return False
-        return len(screen.passing(own, MARGIN)) / len(own) * size > MANY_POINTS
+        return len(screen.passing(own, MARGIN)) / len(own) * size > _MANY_POINTS
 
     def passing(self, points: Array) -> Array:
         cells = ((points + _GRID_REACH) * (_GRID_CELLS / (2 * _GRID_REACH))).astype(np.int32)

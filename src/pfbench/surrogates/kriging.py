@@ -267,15 +267,6 @@ class Kriging:
         variance *= self.process_std
 
 
-def refines(later: Kriging, earlier: Kriging) -> bool:
-    """Whether it only adds points, so that no variance has risen relative to the process's."""
-    return (
-        later._has_correlations_of(earlier)
-        and later.trend is earlier.trend
-        and later.factors.nugget == earlier.factors.nugget
-    )
-
-
 def _packed(array: Array) -> Array:
     """One type and layout, since each other would be compiled anew."""
     return np.require(array, float, ["C", "W"])

@@ -1,5 +1,0 @@
-"""The place of `WeightedSample` in earlier releases."""
-
-from pfbench.estimators.weighted import WeightedSample
-
-__all__ = ["WeightedSample"]
