@@ -3,6 +3,7 @@
 import math
 from dataclasses import asdict, replace
 from functools import partial
+from typing import Annotated, Any, ClassVar, Literal
 
 from numpy.random import Generator
 from pydantic import Field, field_validator
@@ -13,8 +14,7 @@ from pfbench.evaluation.evaluator import Evaluator
 from pfbench.files.validation import suggest
 from pfbench.goals.checks import Checks
 from pfbench.goals.probability import NO_SURROGATE
-from pfbench.learning.survey import Survey
-from pfbench.method import MethodSettings
+from pfbench.learning.learning_settings import OWN_LEARNING, LearningSettings
 from pfbench.parts import (
     Acquisition,
     Design,
@@ -25,6 +25,7 @@ from pfbench.parts import (
     start_design,
 )
 from pfbench.result import Estimate
+from pfbench.stochastic.recipe import scatter_driver
 from pfbench.updating.goal import with_evidence
 from pfbench.updating.learned import fitter_for
 
@@ -33,12 +34,18 @@ TAKES_EVIDENCE = True
 MOST_VARIABLES = 500  # with more, a single fit takes minutes
 
 
-class Settings(MethodSettings):
+class Settings(LearningSettings):
+    # The defaults for a stochastic simulator, whose tail takes many more calls to learn.
+    with_scatter: ClassVar[dict[str, Any]] = {"max_calls": 1000, "tolerance": 0.25}
+
     max_calls: int = Field(300, ge=1, description="Most model runs, initial design included")
     tolerance: float = Field(
         0.05, gt=0, lt=1, description="Relative accuracy: the 95 % interval's intended half-width"
     )
     batch: int = Field(1, ge=1, description="Points evaluated together")
+    learning: Annotated[Literal["sur", "u", "eff"], OWN_LEARNING] = Field(  # type: ignore[assignment]
+        "sur", description="Learning function; sur is stepwise uncertainty reduction"
+    )
     use_components: bool = Field(
         True, description="Model each component where there are any, not only the system"
     )
@@ -83,19 +90,22 @@ def estimate_checks(model: SharedModel, settings: Settings, rng: Generator) -> d
     return found
 
 
-def driver(settings: Settings, design: Design, rng: Generator) -> Driver[Survey]:
+def driver(settings: Settings, design: Design, rng: Generator) -> Driver[Any]:
     model, tuning = design.model, settings.constants
+    target = model.target_beta if settings.stop_at_verdict else None
+    if model.inputs.scatter:
+        return scatter_driver(design, rng, settings.tolerance, settings.batch, target)
     fit = fitter_for(model, rng, settings.use_components, tuning)
     probability = Probability(model, rng, settings.tolerance, settings.batch, tuning)
-    target = model.target_beta if settings.stop_at_verdict else None
     goal = probability if target is None else TargetVerdict(probability, target, rng)
+    learning = None if settings.learning == "sur" else settings.learning_function()
     return Driver(
         design,
         fit,
         with_evidence(goal, rng, settings.tolerance, settings.batch, tuning),
-        Acquisition(rng, tuning=tuning),
+        Acquisition(rng, learning, tuning),
         diagnoses=[fit.diagnose],
-        batch_size=partial(batch_size, settings.batch, tuning),
+        batch_size=probability.batch_size,
     )
 
 
@@ -116,11 +126,6 @@ def sampled(
         return replace(found, message=f"{found.message} With evidence, use the method ss.")
     direct = estimate_without_surrogate(model, settings.tolerance, rng, f"{obstacle}.")
     return direct or replace(found, message=f"{found.message} {remedy(model)}")
-
-
-def batch_size(least: int, tuning: Tuning, size: int) -> int:
-    """One more point changes a large design too little to be worth a fit of its own."""
-    return least if size < tuning.late_validation else max(least, size // 30)
 
 
 def allows_surrogate(model: Evaluator, tuning: Tuning) -> bool:

@@ -12,6 +12,7 @@ from pfbench.arrays import Array
 from pfbench.errors import Declined
 from pfbench.estimators.openturns_bridge import OPENTURNS, Responses, run_openturns
 from pfbench.evaluation.evaluator import Evaluator
+from pfbench.inputs.scatter import refuse_scatter
 from pfbench.method import MethodSettings
 from pfbench.result import Estimate
 
@@ -36,6 +37,7 @@ class Settings(MethodSettings):
 def estimate(model: Evaluator, settings: Settings, rng: Generator) -> Estimate:
     import openturns as ot
 
+    refuse_scatter(model.inputs)
     if model.dimension == 1:
         raise Declined("OpenTURNS's directional sampling gives a wrong Pf in one variable.")
     responses, spent = Responses(model), [0]

@@ -19,21 +19,33 @@ class Tuning:
     logarithmic_space: bool = True
     branching_trend: bool = True
     rotation: bool = True
+    fitted_axes: bool = True
     score_points: float = 8.0  # a mean score counts as so many points; all n would leave one member
     least_weight: float = 0.03  # of the best member's; a lighter one is not worth its predictions
     residual_memory: float = 0.75  # so the last four or so new points set the inflation
+    # A point that was surely safe and proves safer still counts with at most this residual.
+    harmless_residual: float = 1.0
     # All members are fitted again once the design has grown by the first factor, and from 100
     # points on by the second. That is most of the cost, and a large design's ranking is steady.
-    early_ranking_growth: float = 1.15
+    early_ranking_growth: float = 1.2
     late_ranking_growth: float = 1.4
+    outclassed: float = 15.0  # in log score; a member so far behind sits out a ranking or two
+    refit_growth: float = 1.1  # between searches for length scales; 1.15 costs calls
     noise_test: bool = True
+    noise_gain: float = 3.0  # in log score, by a nugget; with less, most tests find no noise
+    least_noisy_points: int = 24  # beyond the variables; fewer often put the noise far too low
+    least_rounding: float = 0.75  # of a known rounding error, which the fitted noise must reach
     jump_test: bool = True
-    most_points: int = 400  # beyond the variables; a larger design costs seconds a fit
+    most_points: int = 400  # beyond the variables; a larger design is refitted only now and then
 
     # Samples of the surrogate.
-    sample_size: int = 3_000  # gives Pf to a few per cent, which is enough to steer by
+    sample_size: int = 2_000  # gives Pf to a few per cent, which is enough to steer by
     search_every: int = 6  # iterations; a fresh search costs as much as that many samples
-    candidates: int = 250  # the acquisition costs their square; more choose hardly better points
+    candidates: int = 200  # the acquisition costs their square; more choose hardly better points
+
+    # Of the design: the points of one iteration. One more changes a large design too little to be
+    # worth a fit. Near the end it is half as many, since each may be the last that is needed.
+    batch_growth: float = 0.06
 
     # Probes for unseen modes.
     probes: bool = True
@@ -42,6 +54,12 @@ class Tuning:
     probing_share: float = 0.1
     late_probing_share: float = 0.5
     idle_effect: float = 1e-4  # of the strongest variable's; one that is merely minor has more
+    # Where several modes are known, a few calls look for islands between them, if deviations so
+    # much larger would hide this share. In more variables a few calls cannot cover the gaps.
+    island_calls: int = 6
+    island_inflation: float = 2.0
+    island_share: float = 0.15
+    island_variables: int = 3
     fruitless_calls: int = 20  # where failure is least implausible, before the search is given up
 
     # Confirmation by real responses at the limit state.
@@ -51,14 +69,20 @@ class Tuning:
     # A solver may break down shortly before g reaches 0. Where failures have no value, a safe
     # response must be within this share of their usual depth, which leaves about 3 % untested.
     close_depth: float = 0.025
+    shallow_depth: float = 0.3  # the same for a failure; a deep one may be another mode's
+    # Two calls so close together show noise. A fit with less misclassified is exact, and has none.
+    neighbour_distance: float = 0.06
+    exact_share: float = 0.002
 
     # The interval of a confirmed surrogate. Errors that all had one sign would give a CoV of 1.25
-    # times the misclassified share, but those of an interpolating model mostly cancel.
-    least_cov_per_misclassified: float = 0.4
+    # times the misclassified share. Their correlation says how far they cancel, but is trusted
+    # only down to the first factor. Those of an interpolating model stay under the second.
+    least_cov_per_misclassified: float = 0.3
+    smooth_cov_per_misclassified: float = 0.42
     # Shares of the tolerance, in quadrature, for sampling and for what no model shows. Fitted
     # noise already takes in much of the latter. The surrogate has the rest.
     sampling_share: float = 0.24
-    unseen_share: float = 0.6
+    unseen_share: float = 0.58
     unseen_share_with_noise: float = 0.35
     most_misclassified: float = 0.2  # with more, a surrogate has earned no trust at any tolerance
     most_widening: float = 2.0  # by measured errors; if they ask for more, it is not confirmed

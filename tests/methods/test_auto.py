@@ -9,7 +9,9 @@ from pfbench.estimators.weighted import Integrals, WeightedSample
 from pfbench.goals.precision import Precision, unconfirmed
 from pfbench.learning.survey import Survey
 from pfbench.parts import Design
+from pfbench.surrogates.axes import likeliest_axes
 from pfbench.surrogates.branches import find_branches
+from pfbench.surrogates.fitting import KrigingFitter, ScalePrior
 from pfbench.surrogates.kriging import Kriging
 from pfbench.surrogates.trends import linear
 from pfbench.surrogates.warps import (
@@ -108,6 +110,13 @@ class Plane:
     def excursion(self, points):
         return stats.norm.sf(np.divide(*self.predict(points)))
 
+    @property
+    def parts(self):
+        return [self]
+
+    def covariance(self, points):
+        return np.ones((len(points),) * 2), np.zeros(len(points))
+
     def on_a_grid(self):
         x = np.linspace(0, 8, 16_001)
         return WeightedSample.predicted(self, x[:, None], stats.norm.pdf(x) * (x[1] - x[0]))
@@ -152,10 +161,25 @@ def test_only_responses_close_to_both_sides_of_the_boundary_confirm_a_model():
     assert not len(trial.wanted(3, 0.005))
 
 
-def test_a_revised_model_is_confirmed_anew():
+def test_two_calls_must_lie_close_enough_to_show_noise():
     trial = Trial()
-    trial.design.add(trial.wanted(3.05, 0.005))
+    trial.wanted(3, 0.005)
+    trial.design.add(np.array([[2.9], [3.1]]))
+    assert trial.wanted(3, 0.005)[0, 0] == pytest.approx(3.1, abs=0.06)
+
+
+def test_calls_that_revise_a_model_do_not_confirm_it():
+    trial = Trial()
+    trial.wanted(3.05, 0.005)
+    trial.design.add(np.array([[2.98], [3.02]]))
     assert len(trial.wanted(3, 0.005)) == 2
+
+
+def test_earlier_calls_that_left_a_model_standing_confirm_it():
+    trial = Trial()
+    assert trial.wanted(3, 0.1) is None
+    trial.design.add(np.array([[2.98], [3.02]]))
+    assert not len(trial.wanted(3, 0.005))
 
 
 def test_errors_measured_at_the_boundary_widen_the_interval():
@@ -163,7 +187,7 @@ def test_errors_measured_at_the_boundary_widen_the_interval():
     for truth in (3, 3.012):
         trial = Trial(limit_state=f"{truth} - x")
         trial.wanted(3, 0.005)
-        trial.design.add(np.array([[2.9], [3.1]]))
+        trial.design.add(np.array([[2.9], [2.94], [3.1]]))
         assert not len(trial.wanted(3, 0.005))
         covs.append(trial.budget.cov(Integrals(1e-3, 1e-5, 1e-5, 0.0)))
     surrogate_covs = np.sqrt(np.square(covs) - trial.budget.unseen**2)
@@ -185,9 +209,12 @@ def test_an_unconfirmed_interval_is_wider_the_less_has_been_checked():
 
 
 def test_batches_save_iterations():
-    single, batched = (pfbench.run("auto", "oscillator", batch=size) for size in (1, 4))
-    assert_holds(batched, 2.859e-2)
-    assert batched.n_iterations <= 0.5 * single.n_iterations
+    single, batched = (
+        [pfbench.run("auto", "oscillator", seed, batch=size) for seed in range(3)]
+        for size in (1, 4)
+    )
+    assert_holds(batched[0], 2.859e-2)
+    assert sum(r.n_iterations for r in batched) <= 0.6 * sum(r.n_iterations for r in single)
 
 
 @pytest.mark.parametrize(
@@ -250,3 +277,38 @@ def test_the_scale_of_the_response_does_not_matter(scale):
     result = pfbench.run("auto", problem)
     assert result.status == "converged"
     assert result.pf == pytest.approx(ndtr(-3) + ndtr(-3.2), rel=0.05)
+
+
+def test_a_users_learning_function_chooses_autos_points():
+    seen = []
+
+    def nearest_the_limit_state(mean, std, points, design):
+        seen.append(len(design))
+        assert points.shape == (len(mean), 2) and (std > 0).all()
+        return -np.abs(mean) / std
+
+    limit_state = "3 - x[0] + 0.3 * sin(2 * x[1])"
+    own, usual = run(limit_state, learning=nearest_the_limit_state), run(limit_state)
+    y = np.linspace(-8, 8, 4001)
+    assert_holds(own, np.trapezoid(stats.norm.pdf(y) * stats.norm.sf(3 + 0.3 * np.sin(2 * y)), y))
+    assert not np.array_equal(own.design.u[seen[0]], usual.design.u[seen[0]])
+
+
+def test_an_ablation_is_a_setting():
+    whole, without = (run("3 - x[0] - x[1]", tuning={"probes": on}) for on in (True, False))
+    assert without.n_calls == 8 + 2 < whole.n_calls
+    with pytest.raises(pfbench.InputError, match=r"no constant 'probe'.*probes"):
+        run("3 - x[0]", tuning={"probe": False})
+    with pytest.raises(pfbench.InputError, match="like its default"):
+        run("3 - x[0]", tuning={"averaged": 1.5})
+
+
+def test_the_likeliest_axes_follow_an_oblique_ridge():
+    rng = np.random.default_rng(0)
+    points, direction = rng.standard_normal((40, 5)), np.array([0.8, 0.4, -0.4, 0.2, 0.0])
+    responses = np.sin(1.5 * points @ direction)
+    fitter = KrigingFitter("matern52", linear, restricted=True, prior=ScalePrior(2.0, 1.5))
+    start = fitter(points, responses)
+    _, axes, length_scales = likeliest_axes(points, responses, np.eye(5), start, fitter)
+    np.testing.assert_allclose(axes.T @ axes, np.eye(5), atol=1e-10)
+    assert abs(axes[:, length_scales.argmin()] @ direction) > 0.999

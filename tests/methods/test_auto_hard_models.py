@@ -48,11 +48,21 @@ def test_noise_is_measured_and_left_out_of_pf():
     assert result.details["noise"] == pytest.approx(0.07, rel=0.3) and "noise" in result.message
 
 
-def test_rounding_is_left_out_of_pf():
+@pytest.mark.parametrize("seed", range(2))
+def test_rounding_is_left_out_of_pf(seed):
     """With the rounding, Pf would be 38 % higher."""
-    result = run(lambda x, y: 0.2 * np.round(margin(x, y) / 0.2))
+    result = run(lambda x, y: 0.2 * np.round(margin(x, y) / 0.2), seed=seed)
     assert_holds(result, PF, 200)
     assert result.details["noise"] == pytest.approx(0.2 / 12**0.5, rel=0.4)
+
+
+def test_slight_noise_seldom_goes_unnoticed():
+    def noisy(x, y):
+        return margin(x, y) + 0.03 * np.sqrt(2) * np.sin(1e7 * (x + 3 * y))
+
+    results = [run(noisy, seed=seed, max_calls=45) for seed in range(6)]
+    assert sum(one.interval[0] <= PF <= one.interval[1] for one in results) >= 5
+    assert np.median([one.details["noise"] for one in results]) > 0.01
 
 
 def test_ripples_are_not_taken_for_noise():
@@ -88,7 +98,8 @@ def test_a_jump_upwards_to_a_steeper_regime_is_followed():
     assert_holds(result, norm.sf(2.2) * norm.sf(2.4) + norm.cdf(2.2) * norm.sf(4.1), 100)
 
 
-def test_breakdowns_of_which_the_response_gives_no_warning_are_a_mode_of_their_own():
+@pytest.mark.parametrize("seed", [0, 5, 8])
+def test_breakdowns_of_which_the_response_gives_no_warning_are_a_mode_of_their_own(seed):
     """A bar whose solver diverges once it yields, as in OpenSees. Pf is by quadrature."""
     variables = {
         "R": {"distribution": "lognormal", "mean": 300, "std": 30},
@@ -98,7 +109,7 @@ def test_breakdowns_of_which_the_response_gives_no_warning_are_a_mode_of_their_o
     def bar(**values):
         return 1.5 - values["F"] / 200 if values["F"] < values["R"] else math.nan
 
-    assert_holds(run(bar, "failure", variables), 7.889e-4, 100)
+    assert_holds(run(bar, "failure", variables, seed=seed), 7.889e-4, 100)
 
 
 def test_reused_breakdowns_are_still_failures_without_a_value():

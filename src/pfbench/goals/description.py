@@ -43,6 +43,7 @@ def described(
         cause = partial(_cause, posterior) if isinstance(posterior.combine, System) else None
         regions = described_regions(centres, points, weights, model.inputs, cause)
     details = {
+        **found.details,
         "regions": regions,
         "importance": importance(points, weights, model.inputs),
         "sampling_cov": integrals.sampling_cov,

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
 from numpy.random import Generator
 
 from pfbench.arrays import Array
@@ -42,7 +41,7 @@ class Precision:
 
     def __init__(self, tolerance: float, rng: Generator, tuning: Tuning = TUNING) -> None:
         self._cov, self._rng, self._tuning = tolerance / Z_95, rng, tuning
-        self._confirmation: Confirmation | None = None
+        self.confirmation = Confirmation(rng, tuning)
 
     def budget(self, noisy: bool = False, correlation: float = 0.0) -> ErrorBudget:
         """For a surrogate whose errors have that mean correlation along the limit state."""
@@ -61,25 +60,26 @@ class Precision:
         """The budget, and the calls that are still needed: None while the model is too unsure."""
         posterior, misclassified = survey.posterior, survey.integrals.misclassified
         budget = self.budget(noisy := bool(posterior.noise))
-        if misclassified <= budget.max_misclassified and (noisy or posterior.has_boundary):
-            budget = self.budget(noisy, mean_correlation(survey, self._rng, self._tuning))
-        if misclassified > budget.max_misclassified:
-            self._confirmation = None
-            return budget, None
-        if not self._confirmation or self._is_revised(self._confirmation, survey, budget):
-            self._confirmation = Confirmation(survey, self._rng, self._tuning)
-        widening = max(1.0, self._confirmation.residual_size(survey.observations))
-        if widening * misclassified > self._tuning.most_widening * budget.max_misclassified:
-            self._confirmation = Confirmation(survey, self._rng, self._tuning)
-        return replace(budget, widening=widening), self._confirmation.propose(survey)
-
-    @staticmethod
-    def _is_revised(confirmation: Confirmation, survey: Survey, budget: ErrorBudget) -> bool:
-        first, sample = confirmation.posterior, survey.sample
-        changed = (first.excursion(sample.points) > 0.5) != (sample.excursion > 0.5)
-        return bool(
-            np.sum(sample.weights[changed]) > budget.max_misclassified * sample.integrals.pf
+        if misclassified <= budget.max_misclassified:
+            correlation = mean_correlation(survey, self._rng, self._tuning)
+            if not (noisy or posterior.has_boundary):
+                most = self._tuning.smooth_cov_per_misclassified / COV_PER_MISCLASSIFIED
+                correlation = min(correlation, most**2)
+            budget = self.budget(noisy, correlation)
+        size, dimension = survey.observations.points.shape
+        is_too_soon = noisy and (
+            size < dimension + self._tuning.least_noisy_points
+            or posterior.fitted_noise < self._tuning.least_rounding * posterior.noise
         )
+        if misclassified > budget.max_misclassified or is_too_soon:
+            self.confirmation.note(survey)
+            return budget, None
+        points, residual_size = self.confirmation.review(survey, budget.max_misclassified)
+        budget = replace(budget, widening=max(1.0, residual_size))
+        is_refuted = (
+            residual_size * misclassified > self._tuning.most_widening * budget.max_misclassified
+        )
+        return budget, None if is_refuted and not len(points) else points
 
 
 def unconfirmed(

@@ -87,7 +87,10 @@ class Probability:
 
     def decide(self, survey: Survey) -> Estimate | Proposal:
         tuning, size = self.tuning, len(survey.observations)
-        points = self._modes.propose_when_due(survey, self.batch)
+        count = self.batch_size(survey)
+        points = self._modes.propose_when_due(survey, count)
+        if not len(points):
+            self._precision.confirmation.note(survey)
         self._was_probed |= (is_probed := self._modes.is_done)
         if is_probed and self.model.n_calls >= self._last_plausible_at + tuning.fruitless_calls:
             return _none_found(survey)
@@ -112,15 +115,29 @@ class Probability:
             # In few variables, only a response that is rough somewhere gets this far.
             points = self._validation.propose(survey, count, by_value=self._has_many_variables)
             return Proposal(points, is_whole=True)
-        return Proposal(points[: self.batch])
+        # Further points would be wasted on a surrogate that only waits for its checks.
+        is_whole = (
+            len(points) >= self.batch and survey.integrals.misclassified <= tuning.probing_share
+        )
+        return Proposal(points[:count], is_whole)
+
+    def batch_size(self, survey: Survey) -> int:
+        """One more point changes a large design too little to be worth a fit of its own.
+
+        Batches are smaller near the end, where each further point may be the last that is needed.
+        """
+        is_far = survey.integrals.misclassified > self.tuning.nearly_sure
+        growth = self.tuning.batch_growth / (1 if is_far else 2)
+        return max(self.batch, int(growth * len(survey.observations)))
 
     def at_limit(self, survey: Survey, obstacle: str = "") -> Estimate:
         integrals, sample = self._sampler.integrate(
             survey.posterior, 5 * self._precision.budget().sampling, most_batches=_BATCHES_AT_LIMIT
         )
+        limit = {} if self.model.remaining else {"limit": "calls"}
         message = obstacle or "max_calls was reached before the surrogate could be trusted."
         if integrals.pf <= NEGLIGIBLE_PF:
-            return Estimate(0.0, "budget", message=message)
+            return Estimate(0.0, "budget", message=message, details=limit)
         found = self._unconfirmed(survey, integrals)
         if not obstacle and (measured := self._measured(survey)):
             found = measured
@@ -130,7 +147,7 @@ class Probability:
                 f"was measured on random calls; up to {rounded_calls(self.model.n_calls + more):,} "
                 "calls would meet the tolerance."
             )
-        found = replace(found, message=message)
+        found = replace(found, message=message, details=limit)
         return self.described(found, replace(survey, sample=sample), integrals)
 
     def described(

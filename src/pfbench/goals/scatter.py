@@ -10,6 +10,7 @@ from scipy.special import chdtri, ndtr
 from pfbench.arrays import Array
 from pfbench.evaluation.observations import Observations
 from pfbench.inputs.joint import Inputs
+from pfbench.learning.calibration import Calibration
 from pfbench.learning.survey import Survey
 from pfbench.surrogates.averaging import ModelAverage
 from pfbench.surrogates.posterior import PLAUSIBLE_DEVIATIONS, Posterior
@@ -86,15 +87,15 @@ class NewCallErrors:
     def __init__(self, noise_is_numerical: bool) -> None:
         self._noise_is_numerical = noise_is_numerical
         self._last: Survey | None = None
-        self._predicted: list[Array] = []
-        self._observed: list[Array] = []
+        self._records: list[Calibration] = []
 
     def follow(self, survey: Survey) -> None:
-        last, self._last = self._last, survey
+        last, self._last, models = self._last, survey, survey.posterior.models
+        self._records = self._records or [Calibration() for _ in models]
         if last and len(new := survey.observations[len(last.observations) :].answered):
-            models = last.posterior.models
-            self._predicted += list(np.column_stack([one.mean(new.points) for one in models]))
-            self._observed += list(_responses(new, last.posterior))
+            each = zip(self._records, last.posterior.models, strict=True)
+            for column, (record, model) in enumerate(each):
+                record.note(_responses(new, last.posterior)[:, column], model.mean(new.points))
 
     def pass_over(self) -> None:
         """Leave out the calls that the next survey brings."""
@@ -106,20 +107,18 @@ class NewCallErrors:
         Errors may all have one sign, or may be scatter, so both are allowed for. Where failures
         have no value, the true boundary may also lie as near as the lowest safe response.
         """
-        if self._last is None or len(self._observed) < _WINDOWS[0]:
+        if self._last is None or len(self._records[0]) < _WINDOWS[0]:
             return None
         posterior, answered = self._last.posterior, self._last.observations.answered
-        predicted, observed = np.array(self._predicted), np.array(self._observed)
         shift, scatter = np.zeros((2, len(posterior.models)))
         for column, model in enumerate(posterior.models):
             if not isinstance(model, ModelAverage):
                 continue
             if not (model.leader.noise and self._noise_is_numerical):
-                bounds = []
-                for window in (each for each in _WINDOWS if each <= len(observed)):
-                    mean, real = predicted[-window:, column], observed[-window:, column]
-                    near = np.argsort(np.abs(mean))[: (window + 1) // 2]
-                    size = max(root_mean_square(real[near] - mean[near]), model.leader.noise)
+                record, bounds = self._records[column], []
+                for window in (each for each in _WINDOWS if each <= len(record)):
+                    near = record.errors_near_zero(window)
+                    size = max(root_mean_square(near), model.leader.noise)
                     bounds.append((deviation_bound(len(near)) * size, size))
                 scatter[column], shift[column] = min(bounds)
             responses = _responses(answered, posterior)[:, column]

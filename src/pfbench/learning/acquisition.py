@@ -1,11 +1,17 @@
 """Choose the points whose evaluation would most reduce the misclassified probability."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from numpy.random import Generator
 
 from pfbench.arrays import Array
 from pfbench.estimators.mixture import resample
+from pfbench.estimators.weighted import WeightedSample
+from pfbench.learning.batches import kmeans_batch
 from pfbench.learning.driver import stream
+from pfbench.learning.functions import LearningFunction
 from pfbench.learning.survey import Survey
 from pfbench.surrogates.classifier import Classifier
 from pfbench.surrogates.posterior import Posterior
@@ -13,6 +19,7 @@ from pfbench.tuning import TUNING, Tuning
 
 # In deviations of the noise, which is 0.6 of a rounding step, and at most in those of the inputs.
 _DITHER, _MAX_DITHER, _SLOPE_STEP = 2.0, 0.25, 0.01
+_FAILURE_WEIGHT = 0.01  # so that a posterior with no doubt left still offers candidates
 _MOVED_EVERY = 3  # of the candidates gets a twin on a classifier's boundary
 _LIKELY_SAFE = 0.04  # where a failure has no value, only so safe a call is likely to teach much
 
@@ -22,14 +29,19 @@ class Acquisition:
 
     Near the limit state, the misclassified probability is proportional to the deviation, and an
     evaluation with correlation rho shrinks that by sqrt(1 - rho^2). The choice maximises the sum
-    of these gains over a sample of the points that may be misclassified. It is called with a
+    of these gains over a sample of the points that may be misclassified. With `learning`, a
+    function of the mean and the standard deviation ranks them instead. It is called with a
     goal's survey and a count, and returns points of shape (count, d):
 
         Driver(design, fit, Probability(model, rng), Acquisition(rng)).run()
     """
 
-    def __init__(self, rng: Generator, tuning: Tuning = TUNING) -> None:
+    def __init__(
+        self, rng: Generator, learning: Callable[..., Array] | None = None, tuning: Tuning = TUNING
+    ) -> None:
         self._rng, self._tuning = stream(rng, "acquisition"), tuning
+        is_plain = learning is not None and not isinstance(learning, LearningFunction)
+        self._learning = LearningFunction(learning) if learning and is_plain else learning
 
     def __call__(self, survey: Survey, count: int) -> Array:
         posterior, sample = survey.posterior, survey.sample
@@ -38,8 +50,26 @@ class Acquisition:
         if not survey.allows_failure or not posterior.parts:
             distinct = np.unique(sample.points[-self._tuning.candidates :], axis=0)
             return distinct[np.argsort(posterior.lower_bound(distinct))[:count]]
-        points = _most_telling(survey, count, self._rng, self._tuning)
+        if isinstance(self._learning, LearningFunction):
+            points = _best_scored(survey, self._learning, count, self._rng)
+        else:
+            points = _most_telling(survey, count, self._rng, self._tuning)
         return _dithered(posterior, points, self._rng) if posterior.noise else points
+
+
+def _best_scored(survey: Survey, learning: LearningFunction, count: int, rng: Generator) -> Array:
+    """Among the points that matter to Pf, since a learning function knows nothing of weights."""
+    sample, answered = survey.sample, survey.observations.answered
+    weights = sample.misclassified_weights + _FAILURE_WEIGHT * sample.failure_weights
+    points = sample.points[np.unique(resample(weights, len(sample), rng))]
+    if not len(points := points[survey.observations.are_new(points)]):
+        return points
+    candidates = WeightedSample(
+        points, np.ones(len(points)), *survey.posterior.moments(points), survey.posterior
+    )
+    scale = float(np.abs(answered.responses).mean()) or 1.0
+    score = partial(learning.scores, response_scale=scale, design=answered.points)
+    return points[kmeans_batch(candidates, score, count, rng)]
 
 
 def _most_telling(survey: Survey, count: int, rng: Generator, tuning: Tuning) -> Array:

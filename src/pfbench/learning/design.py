@@ -206,6 +206,7 @@ def start_design(model: Evaluator, rng: Generator) -> Design:
     """
     space = model.space
     model.report_failed_calls(far_radius(model.dimension))
+    model.keep_design(learns_scatter=True)  # A fit that cannot learn it declines.
     design, points = Design(model), spread_design(max(8, space.dimension + 4), space, rng)
     if model.failed.are_expected:  # if most of those fail, points nearer the mean may not
         design.add(points[len(design) :])

@@ -69,7 +69,7 @@ class Driver(Generic[State]):
     `design` holds the first evaluations. `fit(observations)` returns a surrogate. Each of the
     `diagnoses` gets that surrogate and the observations, and may inquire into the kind of response
     with calls of its own. `acquisition(state, count)` returns up to `count` points of shape (n, d),
-    which fill a batch of `batch_size`. That may be a function of the number of observations.
+    which fill a batch of `batch_size`. That may be a function of the state.
 
         fit = PosteriorFitter(model, rng)
         goal = Probability(model, rng, tolerance=0.05)
@@ -81,7 +81,7 @@ class Driver(Generic[State]):
     goal: Goal[State]
     acquisition: Callable[[State, int], Array] | None = None
     diagnoses: Sequence[Callable[[Any, Observations], Inquiry[object]]] = ()
-    batch_size: int | Callable[[int], int] = 1
+    batch_size: int | Callable[[State], int] = 1
 
     def __post_init__(self) -> None:
         if fault := self._misfit():
@@ -121,7 +121,7 @@ class Driver(Generic[State]):
 
     def _batch(self, proposal: Proposal, state: State) -> Array:
         size = self.batch_size
-        size = size(len(self.design.observations)) if callable(size) else size
+        size = size(state) if callable(size) else size
         if proposal.is_whole or not self.acquisition or len(proposal.points) >= size:
             return proposal.points
         chosen = np.asarray(self.acquisition(state, size - len(proposal.points)), dtype=float)

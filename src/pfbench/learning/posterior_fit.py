@@ -7,8 +7,9 @@ from pfbench.arrays import Array
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.evaluation.observations import Observations
 from pfbench.inputs.joint import Inputs
+from pfbench.inputs.scatter import refuse_scatter
 from pfbench.learning.checks.jumps import JumpSearch
-from pfbench.learning.checks.noise import NoiseTest, is_rounded
+from pfbench.learning.checks.noise import NoiseTest, rounding_step
 from pfbench.learning.checks.undefined import UndefinedRegionFitter
 from pfbench.learning.design import only_column
 from pfbench.learning.driver import Inquiry, stream
@@ -19,8 +20,11 @@ from pfbench.surrogates.regimes import Constant, Regimes, ResponseModel
 from pfbench.surrogates.spaces import coordinate_spaces
 from pfbench.tuning import TUNING, Tuning
 
+_LATE_GROWTH = 1.25  # between the fits of a design beyond `most_points`, which cost seconds each
 _FEW_VALUES = 12  # a response with no more, repeated on both sides of zero, is read as pass or fail
-_EXPLAINED = 0.005  # a failure that the smooth model gives less probability needs a boundary
+# Failures without a value need a boundary of their own if the smooth model gives one of them less
+# than the second probability, or several, together, as little beside the first.
+_PLAUSIBLE, _EXPLAINED = 0.25, 0.005
 
 
 class PosteriorFitter:
@@ -37,10 +41,12 @@ class PosteriorFitter:
     def __init__(
         self, model: Evaluator, rng: Generator, use_components: bool = True, tuning: Tuning = TUNING
     ) -> None:
+        refuse_scatter(model.inputs)
         system = model.system if use_components else None
         columns = range(model.n_components) if system else [None]
         self._combine = system or only_column
         self._last: Posterior | None = None
+        self._fitted_at = 0
         self._most_points = model.space.dimension + tuning.most_points
         self._fitters = [
             ResponseFitter(model.space, column, stream(rng, f"response {column}"), tuning)
@@ -49,11 +55,15 @@ class PosteriorFitter:
         self._undefined = UndefinedRegionFitter(model.space, stream(rng, "undefined"))
 
     def __call__(self, observations: Observations) -> Posterior:
-        if self._last and len(observations) > self._most_points:
+        size = len(observations)
+        if self._last and self._most_points < size < _LATE_GROWTH * self._fitted_at:
             return self._last
+        self._fitted_at = size
         models = [fitter(observations) for fitter in self._fitters]
         is_censored = any(fitter.is_censored for fitter in self._fitters)
-        self._last = Posterior(models, self._combine, is_censored, self._undefined(observations))
+        rounding = max(fitter.rounding for fitter in self._fitters)
+        undefined = self._undefined(observations)
+        self._last = Posterior(models, self._combine, is_censored, undefined, rounding=rounding)
         return self._last
 
     def diagnose(self, posterior: Posterior, observations: Observations) -> Inquiry[None]:
@@ -74,6 +84,7 @@ class ResponseFitter:
         self._classify = ClassifierFitter(inputs.dimension)
         self._start_averaging()
         self.is_censored = False  # whether failures come without a value
+        self.rounding = 0.0  # the standard deviation of a rounding error, where one is certain
 
     def __call__(self, observations: Observations) -> ResponseModel:
         points, responses = self._own(observations)
@@ -82,6 +93,7 @@ class ResponseFitter:
         on_plateau = failed & (sign_only or _is_clipped(responses))
         censored = np.vstack([points[on_plateau], observations.breakdowns])
         self.is_censored = len(censored) > 0
+        self.rounding = self._noise.is_found * rounding_step(responses) / 12**0.5
         if failed.all() and on_plateau.all():
             return Constant(-typical)
 
@@ -95,7 +107,7 @@ class ResponseFitter:
             )
         points, responses = points[~on_plateau], responses[~on_plateau]
         smooth = _smooth(self._outside, points, np.full(1, typical) if sign_only else responses)
-        if not self.is_censored or smooth.excursion(censored).min() > _EXPLAINED:
+        if not self.is_censored or _explains(smooth, censored):
             return smooth
         labels = np.arange(len(points) + len(censored)) >= len(points)
         boundary = self._classify(np.vstack([points, censored]), labels)
@@ -108,12 +120,19 @@ class ResponseFitter:
             return observations
         is_due = averaging.was_ranked or averaging.was_surprised
         if self._tuning.jump_test and is_due and not self.is_censored:
-            observations = yield from jump.test(observations, smooth, averaging.was_surprised)
+            observations = yield from jump.test(observations, smooth)
         if not self._tuning.noise_test or noise.is_found or (jump.is_found and model is smooth):
             return observations
-        noise.is_found = jump.is_one_of_many or is_rounded(self._own(observations)[1])
-        if averaging.was_ranked and (rival := noise.rival(averaging.data, smooth)):
-            observations = yield from noise.test(observations, rival)
+        noise.is_found = rounding_step(self._own(observations)[1]) > 0
+        # A step that does not stand out from the scatter about it may be one of many.
+        is_unclear, jump.is_unclear = jump.is_unclear, False
+        is_due = is_unclear or averaging.was_ranked or averaging.was_surprised
+        if not noise.is_found and is_due:
+            gain = -np.inf if is_unclear else self._tuning.noise_gain
+            if rival := noise.rival(averaging.data, smooth, gain, is_unclear):
+                observations = yield from noise.test(observations, rival)
+            if is_unclear and not noise.is_found:
+                observations = yield from jump.accept(observations)
         if noise.is_found:
             jump.is_found = False  # it must stand out from the noise to be found again
             self._start_averaging()
@@ -138,16 +157,21 @@ def _smooth(fit: AveragingFitter, points: Array, responses: Array) -> ModelAvera
     return fit(points, responses)
 
 
+def _explains(smooth: ModelAverage | Constant, failures: Array) -> bool:
+    shortfalls = np.minimum(smooth.excursion(failures) / _PLAUSIBLE, 1.0)
+    return bool(_PLAUSIBLE * shortfalls.prod() > _EXPLAINED)
+
+
 def _is_clipped(responses: Array) -> bool:
     """Whether all failures have one value, and not merely because the response is rounded."""
     failures = responses[responses <= 0]
-    return len(failures) > 1 and not np.ptp(failures) and not is_rounded(responses)
+    return len(failures) > 1 and not np.ptp(failures) and not rounding_step(responses)
 
 
 def _is_pass_or_fail(responses: Array) -> bool:
     """Whether the values next to zero come again and again, and so say nothing of the distance."""
     values, counts = np.unique(responses, return_counts=True)
     safe, failed = counts[values > 0], counts[values <= 0]
-    if len(values) > _FEW_VALUES or not len(safe) or not len(failed) or is_rounded(responses):
+    if len(values) > _FEW_VALUES or not len(safe) or not len(failed) or rounding_step(responses):
         return False
     return len(values) == 2 or (min(safe[0], failed[-1]) > 1 and counts.mean() >= 2)

@@ -23,6 +23,7 @@ _SHARE_THAT_MATTERS = 0.15  # of Pf: the error from which a converged run counts
 _OVERSHOOT = 1.25  # no coordinate of a probe exceeds the planes' distance by more than this
 _MAX_COORDINATE = 7.5  # Phi(7.5) is among the last values below 1, which inverse CDFs need
 _BEYOND_PROBES = 1e-3  # of Pf: the probability of all that lies farther out than a corner may
+_RETREATS, _RETREAT = 6, 0.1  # steps towards the centre, which can halve a probe's distance
 _NEAREST_STEP = 0.6  # of the planes' distance; the initial design would have met a nearer step
 _Signs = Callable[[Array, Array], Array]
 
@@ -87,6 +88,11 @@ class ModeProber:
             candidates = np.vstack([candidates, (radius * corners).clip(-reach, reach)])
         if frame:
             candidates = self._move_to(*frame, candidates)
+        if len(observations.breakdowns):
+            # A call that breaks down where failure is expected anyway shows nothing.
+            for _ in range(_RETREATS):
+                fails = surrogate(candidates)[:, None] <= 0
+                candidates = candidates - _RETREAT * fails * (candidates - self._centre)
         would_show = self._signs_of_modes(surrogate, distance, effort.steps)
         possible = self._possible(observations, surrogate, distance, would_show)
         shown = would_show(candidates, surrogate(candidates))

@@ -14,6 +14,7 @@ from pfbench.surrogates.state_effects import state_members
 from pfbench.surrogates.warps import TrainingData
 from pfbench.tuning import TUNING, Tuning
 
+_SURELY_SAFE = 0.01  # an excursion probability; such a point is far from the limit state
 _RANKING_SIZES = (40, 100)  # between which the growth before the next ranking rises
 
 
@@ -106,8 +107,11 @@ class AveragingFitter:
         spaces, self._tuning = coordinate_spaces(inputs, tuning), tuning
         members = all_members(inputs.dimension, spaces, noisy, rng, tuning)
         self._members = self._contenders = members + state_members(inputs, spaces, noisy)
+        for member in self._members:
+            member.fitter.refit_growth = tuning.refit_growth
         self._ranked_at = self._size = 0
         self._mean_square = 1.0
+        self._waits: dict[Member, int] = {}  # the rankings until each is fitted again
         self.was_surprised = False  # by the last new points
         self._average: ModelAverage | None = None
         empty = np.empty((0, 0)), np.empty(0)
@@ -116,19 +120,22 @@ class AveragingFitter:
     def __call__(self, points: Array, responses: Array) -> ModelAverage:
         tuning = self._tuning
         if not np.array_equal(responses[: self._size], self.data.responses):  # they were regrouped
-            self._ranked_at, self._average = 0, None
+            self._ranked_at, self._average, self._waits = 0, None, {}
         elif self._average and len(points) == self._size:
             return self._average
         self._note_residuals(points[self._size :], responses[self._size :])
         self._size = len(points)
+        if self.was_surprised:  # Any member may now be the best.
+            self._waits.clear()
         growths = tuning.early_ranking_growth, tuning.late_ranking_growth
         if self._size >= np.interp(self._size, _RANKING_SIZES, growths) * self._ranked_at:
-            self._contenders, self._ranked_at = self._members, self._size
+            self._waits = {member: n - 1 for member, n in self._waits.items() if n > 1}
+            self._contenders = [one for one in self._members if one not in self._waits]
+            self._ranked_at = self._size
         typical = self.data.typical or float(np.quantile(np.abs(responses), 0.25))
         data = self.data = replace(self.data, points=points, responses=responses, typical=typical)
         fitted = self._ranked(self._contenders, data) or self._ranked(self._members, data)
-        best = [member for member, _ in fitted[: tuning.averaged + 1]]
-        self._contenders = best + [m for m in self._members if m.always_contends and m not in best]
+        self._choose_contenders(fitted)
         members = [member for _, member in fitted[: max(1, tuning.averaged)]]
         weights = np.exp([tuning.score_points * (one.score - members[0].score) for one in members])
         weights = weights[weights >= min(1.0, tuning.least_weight)]
@@ -142,6 +149,17 @@ class AveragingFitter:
         """Whether the last fit tried every member."""
         return self._ranked_at == self._size
 
+    def _choose_contenders(self, fitted: list[tuple[Member, FittedMember]]) -> None:
+        """Those that are fitted until the next ranking, and those that must wait even longer."""
+        for member, one in fitted:
+            deficit = (fitted[0][1].score - one.score) * min(self._size, _RANKING_SIZES[0])
+            self._waits.pop(member, None)
+            if deficit > self._tuning.outclassed and not member.always_contends:
+                self._waits[member] = 2 + (deficit > 2 * self._tuning.outclassed)
+        best = [member for member, _ in fitted[: self._tuning.averaged + 1]]
+        best = best[:2] + [member for member in best[2:] if member not in self._waits]
+        self._contenders = best + [m for m in self._members if m.always_contends and m not in best]
+
     def _ranked(
         self, members: list[Member], data: TrainingData
     ) -> list[tuple[Member, FittedMember]]:
@@ -154,9 +172,12 @@ class AveragingFitter:
         self.was_surprised = False
         if self._average is None or not len(points):
             return
-        for score in ndtri(
-            replace(self._average, inflation=1.0).probability_below(points, responses)
-        ):
-            self.was_surprised |= abs(score) > MAX_RESIDUAL
-            square = min(abs(score), MAX_RESIDUAL) ** 2
-            self._mean_square += (1 - self._tuning.residual_memory) * (square - self._mean_square)
+        plain = replace(self._average, inflation=1.0)
+        scores = ndtri(plain.probability_below(points, responses))
+        self.was_surprised = bool((np.abs(scores) > MAX_RESIDUAL).any())
+        is_harmless = (scores > 0) & (plain.excursion(points) < _SURELY_SAFE)
+        sizes = np.abs(scores).clip(
+            max=np.where(is_harmless, self._tuning.harmless_residual, MAX_RESIDUAL)
+        )
+        for size in sizes:
+            self._mean_square += (1 - self._tuning.residual_memory) * (size**2 - self._mean_square)

@@ -16,7 +16,7 @@ Objective = Callable[[Array], tuple[float, Callable[[], tuple[Array, Array]]]]
 
 # Of the length scales, in units of each variable's spread over the design. Below the first no two
 # points are correlated, and above the second a variable has no effect beyond rounding.
-_LOWEST, _HIGHEST = np.log([0.02, 300.0])
+SCALE_RANGE = np.log([0.02, 300.0])
 # Of the noise, over the process standard deviation: from the least nugget to nothing but noise.
 _LEAST_NOISE, _FIRST_NOISE, _MOST_NOISE = np.log([4e-6, 0.02, 3.0])
 _COLD_STARTS = (0.1, 0.3, 1.0, 3.0, 10.0)  # times the square root of the dimension
@@ -113,6 +113,11 @@ class KrigingFitter:
         )
         return self._last
 
+    def start_from(self, length_scales: Array) -> None:
+        """Take these as the last optimum, as after a change of coordinates."""
+        noise = [_FIRST_NOISE] if self._parameters is None else self._parameters[-1:]
+        self._parameters = np.append(np.log(length_scales), noise if self.noisy else [])
+
     def is_due(self, size: int) -> bool:
         return has_grown(size, self._optimised_at, self.refit_growth)
 
@@ -127,7 +132,7 @@ class KrigingFitter:
             return np.append(np.broadcast_to(log_scales, dimension), [noise] * self.noisy)
 
         shift = extended(np.log(spread), 0.0)
-        bounds = extended(_LOWEST, _LEAST_NOISE), extended(_HIGHEST, _MOST_NOISE)
+        bounds = extended(SCALE_RANGE[0], _LEAST_NOISE), extended(SCALE_RANGE[1], _MOST_NOISE)
         # A warm start alone would keep an optimum that suited only the first few points.
         is_cold = self._parameters is None or size >= _COLD_START_GROWTH * self._cold_started_at
         self._cold_started_at = size if is_cold else self._cold_started_at
@@ -139,7 +144,7 @@ class KrigingFitter:
                 scales = np.log(np.multiply(_COLD_STARTS, np.sqrt(dimension)))
                 isotropic = [extended(scale, _FIRST_NOISE) for scale in scales]
                 starts.append(min(isotropic, key=lambda start: objective(start)[0]))
-            optima = [_descend(objective, start.clip(*bounds), *bounds) for start in starts]
+            optima = [descend(objective, start.clip(*bounds), *bounds) for start in starts]
             cost, parameters = min(optima, key=lambda found: found[0])
             return cost, parameters + shift
 
@@ -180,7 +185,7 @@ class KrigingFitter:
         return objective
 
 
-def _descend(objective: Objective, point: Array, low: Array, high: Array) -> tuple[float, Array]:
+def descend(objective: Objective, point: Array, low: Array, high: Array) -> tuple[float, Array]:
     """Newton's method within the bounds, with the damping of Levenberg and Marquardt."""
     cost, slopes = objective(point)
     damping, last = 0.1, None

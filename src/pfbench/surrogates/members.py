@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from pfbench.arrays import Array
 from pfbench.surrogates import trends
+from pfbench.surrogates.axes import likeliest_axes
 from pfbench.surrogates.branches import Branches, find_branches
 from pfbench.surrogates.fitting import KrigingFitter, ScalePrior
 from pfbench.surrogates.kernels import KernelName
@@ -30,12 +31,17 @@ _RECIPES: list[tuple[KernelName, trends.Trend]] = [
 ]
 _LOGARITHMIC_KERNELS: list[KernelName] = ["gaussian", "matern52"]  # the usual leaders, to save time
 _MAX_ADDITIVE_DIMENSION = 25  # beyond it, a kernel per variable costs more than it gives
+_MAX_FITTED_AXES = 25  # variables; with more, no run has the points to place its axes
 _SLOPE_STEP = 0.1  # long enough to look past ripples at the design points
 # Leave-one-out errors flatter a member whose structure lets it bend to a few points. These take
 # so much log density, for each variable, off its total. They were set on the catalogue.
 _ADDITIVE_HANDICAP, _ROTATED_HANDICAP = 3.0, 1.5
 # Weak: a length scale may differ from the others tenfold at a cost of 2 in log likelihood.
 _SCALE_PRIOR = ScalePrior(scatter=1.2, level=1.5)
+# Fitted axes have many more parameters, whose doubt their deviation leaves out. Their length scales
+# may differ more, since the point is to find directions in which nothing changes.
+_FITTED_AXES_HANDICAP, _FITTED_AXES_INFLATION = 2.5, 1.5
+_FITTED_AXES_PRIOR = ScalePrior(scatter=2.0, level=1.5)
 
 
 @dataclass(frozen=True)
@@ -89,26 +95,24 @@ class Member:
     ) -> None:
         self._name, self._coordinates = name, coordinates
         self._handicap = _ADDITIVE_HANDICAP if kernel == "additive" else 0.0
-        self._fitter = KrigingFitter(
-            kernel, trend, restricted=True, prior=_SCALE_PRIOR, noisy=noisy
-        )
+        self.fitter = KrigingFitter(kernel, trend, restricted=True, prior=_SCALE_PRIOR, noisy=noisy)
         self._last_warp: Callable[[Array], Warp] = _no_warp
-        self._extremes = (0.0, 0.0)
+        self._extremes, self._inflation = (0.0, 0.0), 1.0
 
     def fit(self, data: TrainingData, leader: FittedMember | None) -> FittedMember | None:
         """None while the points are too few. `leader` is the best fitted member so far."""
         inputs, responses = self._coordinates(data.points), data.responses
-        trend = self._fitter.trend
+        trend = self.fitter.trend
         if not trends.fits(trend, inputs, spare=3):
             return None
         warp = self._warp(inputs, data)
-        kriging = self._fitter(inputs, warp(data.points)(responses))
+        kriging = self.fitter(inputs, warp(data.points)(responses))
         errors, stds = kriging.leave_one_out()
         squares = (errors / stds) ** 2
         densities = log_density(errors, stds) + warp(data.points).log_slope(responses)
-        inflation = np.sqrt(max(1.0, np.minimum(squares, MAX_RESIDUAL**2).mean()))
+        inflation = self._inflation * np.sqrt(max(1.0, np.minimum(squares, MAX_RESIDUAL**2).mean()))
         score = (densities.sum() - self._handicap * inputs.shape[1]) / len(inputs)
-        noisy = self._fitter.noisy
+        noisy = self.fitter.noisy
         return FittedMember(self._name, kriging, warp, self._coordinates, score, inflation, noisy)
 
     def _warp(self, inputs: Array, data: TrainingData) -> Callable[[Array], Warp]:
@@ -118,8 +122,8 @@ class Member:
         extremes = data.responses.min(), data.responses.max()
         with np.errstate(invalid="ignore"):
             is_valid = np.isfinite(self._last_warp(data.points).log_slope(data.responses)).all()
-        if self._fitter.is_due(len(inputs)) or extremes != self._extremes or not is_valid:
-            factors = self._fitter(inputs, data.responses, refit=False).factors
+        if self.fitter.is_due(len(inputs)) or extremes != self._extremes or not is_valid:
+            factors = self.fitter(inputs, data.responses, refit=False).factors
             self._last_warp = likeliest_warp(factors, data)
             self._extremes = extremes
         return self._last_warp
@@ -135,11 +139,11 @@ class BranchingMember(Member):
 
     def fit(self, data: TrainingData, leader: FittedMember | None) -> FittedMember | None:
         inputs = self._coordinates(data.points)
-        rng = self._rng if self._fitter.is_due(len(inputs)) or not self._branches else None
+        rng = self._rng if self.fitter.is_due(len(inputs)) or not self._branches else None
         self._branches = find_branches(inputs, data.responses, self._branches, rng)
         if self._branches is None:
             return None
-        self._fitter.trend = self._branches
+        self.fitter.trend = self._branches
         return super().fit(data, leader)
 
     def _warp(self, inputs: Array, data: TrainingData) -> Callable[[Array], Warp]:
@@ -157,23 +161,66 @@ class RotatedMember(Member):
             "gaussian, linear trend, rotated", "gaussian", trends.linear, np.asarray, noisy
         )
         self._handicap = _ROTATED_HANDICAP
-        self._last: FittedMember | None = None
+        self.last: FittedMember | None = None
 
     def fit(self, data: TrainingData, leader: FittedMember | None) -> FittedMember | None:
         size, dimension = data.points.shape
-        guide = self._last or leader
+        guide = self.last or leader
         if guide is None or size < ROTATION_POINTS * dimension:
             return None
         axes = principal_axes(guide.mean, data.points, _SLOPE_STEP, unit=True)
         self._coordinates = lambda points: points @ axes
-        self._last = super().fit(data, leader)
-        return self._last
+        self.last = super().fit(data, leader)
+        return self.last
+
+
+class FittedAxesMember(Member):
+    """For the same, with axes that are turned to where the likelihood is highest.
+
+    They start from its own last axes, and from those of the rotated member that is its `guide`.
+    """
+
+    def __init__(self, guide: RotatedMember, noisy: bool) -> None:
+        name = "matern52, linear trend, fitted axes"
+        super().__init__(name, "matern52", trends.linear, np.asarray, noisy)
+        self._handicap, self._inflation = _FITTED_AXES_HANDICAP, _FITTED_AXES_INFLATION
+        self._guide, self.fitter.prior = guide, _FITTED_AXES_PRIOR
+        self.last: FittedMember | None = None
+
+    def fit(self, data: TrainingData, leader: FittedMember | None) -> FittedMember | None:
+        guide, size = self._guide.last, len(data.points)
+        starts = [self.last] if self.last else []
+        if guide and (not starts or len(guide.kriging.points) == size):
+            starts.append(guide)
+        if not starts:
+            return None
+        if not self.last or self.fitter.is_due(size):
+            self._turn(data, starts)
+        self.last = super().fit(data, leader)
+        return self.last
+
+    def _turn(self, data: TrainingData, starts: list[FittedMember]) -> None:
+        warp, units = starts[0].warp(data.points), np.eye(data.points.shape[1])
+        with np.errstate(invalid="ignore"):
+            is_valid = np.isfinite(warp.log_slope(data.responses)).all()
+        responses = warp(data.responses) if is_valid else data.responses
+        found = (
+            likeliest_axes(data.points, responses, one.coordinates(units), one.kriging, self.fitter)
+            for one in starts
+        )
+        _, axes, length_scales = min(found, key=lambda optimum: optimum[0])
+        self._coordinates = lambda points: points @ axes
+        self.fitter.start_from(length_scales)
 
 
 def all_members(
     dimension: int, spaces: dict[str, Coordinates], noisy: bool, rng: Generator, tuning: Tuning
 ) -> list[Member]:
-    members: list[Member] = [RotatedMember(noisy)] if dimension > 1 and tuning.rotation else []
+    members: list[Member] = []
+    if dimension > 1 and tuning.rotation:
+        members.append(rotated := RotatedMember(noisy))
+        if tuning.fitted_axes and dimension <= _MAX_FITTED_AXES:
+            members.append(FittedAxesMember(rotated, noisy))
     for space, coordinates in spaces.items():
         if space == LOGARITHMIC:
             for kernel in _LOGARITHMIC_KERNELS:

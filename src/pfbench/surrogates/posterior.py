@@ -46,6 +46,7 @@ class Posterior:
     is_censored: bool = False  # whether failures come without a value
     undefined: UndefinedRegion | None = None
     evidence: "LearnedEvidence | None" = None  # by which samples of it are weighted
+    rounding: float = 0.0  # a standard deviation, if all responses are multiples of one step
 
     @property
     def name(self) -> str:
@@ -75,6 +76,11 @@ class Posterior:
 
     @property
     def noise(self) -> float:
+        return max(self.fitted_noise, self.rounding)
+
+    @property
+    def fitted_noise(self) -> float:
+        """Too low for a rounded response, if its points happen to gather on one step."""
         return max((leader.noise for leader in self.leaders), default=0.0)
 
     def mean(self, points: Array) -> Array:
@@ -87,6 +93,12 @@ class Posterior:
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The normal prediction with this excursion probability, in units of its deviation."""
         return -ndtri(self.excursion(points)), np.ones(len(points))
+
+    def moments(self, points: Array) -> tuple[Array, Array]:
+        """A mean and a deviation in the response's units, with this excursion probability."""
+        sizes = np.abs(self.level(points)) + 1e-300
+        scores = self.predict(points)[0].clip(-_MAX_RESIDUAL, _MAX_RESIDUAL)
+        return np.copysign(sizes, scores), sizes / np.maximum(np.abs(scores), 1e-6)
 
     def lower_bound(self, points: Array) -> Array:
         """At most zero wherever failure is plausible."""

@@ -117,7 +117,7 @@ class JumpSearch:
         self._inside = np.zeros(0, dtype=bool)
         self._next_size = inputs.dimension + 8  # a plane, and some points to spare
         self.is_found = self._has_failed = False
-        self.is_one_of_many = False  # a jump no larger than the scatter about it, as in rounding
+        self.is_unclear = False  # a jump no larger than the scatter about it, as in rounding
 
     def labels(self, points: Array, responses: Array) -> Array:
         """Whether each point is inside, starting from the last answer."""
@@ -125,13 +125,10 @@ class JumpSearch:
             self._inside = self._grouped(points, responses, self._inside)[2]
         return self._inside
 
-    def test(
-        self, observations: Observations, smooth: ModelAverage, was_surprised: bool
-    ) -> Inquiry[Observations]:
-        """After a false alarm, only a response that surprised the model is worth another test."""
+    def test(self, observations: Observations, smooth: ModelAverage) -> Inquiry[Observations]:
+        """Bisect where two groups explain the responses far better than one."""
         (points, responses), leader = self._own(observations), smooth.leader
-        is_due = self._next_size <= len(points) <= _MAX_POINTS
-        if self.is_found or not is_due or (self._has_failed and not was_surprised):
+        if self.is_found or not self._next_size <= len(points) <= _MAX_POINTS:
             return observations
         gain, groups, inside = self._grouped(points, responses, None)
         offsets = groups.predicted(~inside)[0] * deviation(responses)
@@ -146,10 +143,10 @@ class JumpSearch:
         height, observations = yield from self._bisect(points, inside, offsets * unexplained, least)
         self._inside = inside
         self.is_found = height > _LEAST_SCATTERS * float(np.median(np.abs(errors)))
-        self.is_one_of_many = bool(height) and not self.is_found
+        self.is_unclear = bool(height) and not self.is_found
         self._next_size = int(len(points) * _RETRY_GROWTH[self._has_failed])
         self._has_failed = True
-        return (yield from self._fill_inside(observations)) if self.is_found else observations
+        return (yield from self.accept(observations)) if self.is_found else observations
 
     def _grouped(
         self, points: Array, responses: Array, earlier: Array | None
@@ -203,9 +200,9 @@ class JumpSearch:
                 return float(changes.max()), observations
         return 0.0, observations
 
-    def _fill_inside(self, observations: Observations) -> Inquiry[Observations]:
+    def accept(self, observations: Observations) -> Inquiry[Observations]:
         """Give the smaller regime as many points as an initial design, about the ones it has."""
-        dimension = self._inputs.dimension
+        dimension, self.is_found = self._inputs.dimension, True
         for _ in range(4):
             points, responses = self._own(observations)
             inside = self.labels(points, responses)

@@ -6,6 +6,7 @@ from numpy.random import Generator
 from pfbench.arrays import Array
 from pfbench.estimators.mixture import resample
 from pfbench.evaluation.evaluator import Evaluator
+from pfbench.learning.checks.signs import hidden_failures
 from pfbench.learning.probes import DOUBLED, FOR_JUMPS, THOROUGH, WIDE, Effort, ModeProber
 from pfbench.learning.survey import Survey
 from pfbench.result import NEGLIGIBLE_PF
@@ -15,6 +16,7 @@ from pfbench.updating.sampler import UpdatedSample
 # A probe has met another mode if its response is below the first share of its prediction, and that
 # prediction above the second share of the response at the origin. Set on generated series systems.
 _SHORTFALL, _CLEARLY_SAFE = 0.6, 0.5
+_SURE_SCORE = 3.0  # nearer to failure, points already count as misclassified
 _IDLE_POINTS = 8  # at which the effects of the variables are compared
 
 
@@ -25,6 +27,7 @@ class ModeSearch:
         self._model, self._tuning, self._prober = model, tuning, ModeProber(dimension, rng)
         self._probes, self._expected = np.empty((0, dimension)), np.empty(0)
         self._met_a_mode = self.is_done = False
+        self._between, self._rng = np.empty((0, dimension)), rng
 
     def propose(self, survey: Survey, count: int, least: float = 0.0) -> Array:
         """Up to `count` points. With `least`, only for modes of at least that probability."""
@@ -39,6 +42,8 @@ class ModeSearch:
             probes = self._prober.probes(
                 observations, posterior.level, pf, count, effort, least, borrowed, frame
             )
+            if not len(probes) and effort is THOROUGH and not least and survey.allows_failure:
+                probes = self._between_modes(survey)
         if len(probes):
             predicted, at_origin = posterior.mean(probes), posterior.mean(0 * probes)
             is_safe = predicted > _CLEARLY_SAFE * abs(at_origin)
@@ -61,6 +66,19 @@ class ModeSearch:
         weights = sample.failure_weights if survey.allows_failure else sample.weights
         pf = max(survey.integrals.pf, NEGLIGIBLE_PF)
         return self._model.states.visits(sample.points[resample(weights, count)], pf)
+
+    def _between_modes(self, survey: Survey) -> Array:
+        """A probe sees a plane from far outside, but an island only from close by."""
+        tuning, are_new = self._tuning, survey.observations.are_new
+        made = self._between[~are_new(self._between)]
+        if len(made) >= tuning.island_calls or made.shape[1] > tuning.island_variables:
+            return made[:0]
+        most = tuning.island_share * max(survey.integrals.pf, NEGLIGIBLE_PF)
+        points = hidden_failures(
+            survey.sample, tuning.island_inflation, _SURE_SCORE, most, are_new, 1, self._rng
+        )
+        self._between = np.vstack([made, points])
+        return points
 
     def _effort(self, survey: Survey) -> Effort:
         observations, posterior = survey.observations, survey.posterior

@@ -19,7 +19,7 @@ from pfbench.surrogates.scaling import deviation, magnitude
 from pfbench.surrogates.spaces import Coordinates
 from pfbench.surrogates.warps import TrainingData
 
-_SPARE_POINTS = 14  # beyond the variables; with fewer, a nugget fits whatever the trend leaves
+_SPARE_POINTS = 10  # beyond the variables; with fewer, a nugget fits whatever the trend leaves
 _LEAST_NOISE = 1e-3  # of the responses' spread; the interpolating members bear less than this
 # Along a line through a design point. Ripples as short as one unit bend by under a tenth of their
 # size here, and the steps are uneven so that rounding errors do not cancel.
@@ -30,14 +30,18 @@ _FEWEST_STEPS, _LEAST_GAPS = 20, 6
 _CLEARLY_SMOOTH, _ROUGH = 0.01, 0.12  # noise itself comes out below them one time in 125, and in 10
 
 
-def is_rounded(responses: Array) -> bool:
-    """Whether the responses are multiples of one step, which is neither tiny nor coarse."""
+def rounding_step(responses: Array) -> float:
+    """The step of which the responses are multiples, if it is neither tiny nor coarse; else 0."""
     gaps = np.diff(np.unique(responses))
     if len(gaps) < _LEAST_GAPS:
-        return False
+        return 0.0
     steps = gaps / gaps.min()
     is_regular = np.allclose(steps, steps.round(), rtol=0, atol=1e-6)
-    return is_regular and _FEWEST_STEPS <= float(steps.sum()) <= 1 / _LEAST_NOISE
+    return (
+        float(gaps.min())
+        if is_regular and _FEWEST_STEPS <= steps.sum() <= 1 / _LEAST_NOISE
+        else 0.0
+    )
 
 
 class NoiseTest:
@@ -56,15 +60,19 @@ class NoiseTest:
         self._ceiling = np.inf
         self.is_found = False
 
-    def rival(self, data: TrainingData, model: ModelAverage) -> FittedMember | None:
-        """A member with a nugget, if it predicts better than the best one without."""
-        if self.is_found or len(data.points) < self._next_size:
+    def rival(
+        self, data: TrainingData, model: ModelAverage, gain: float, is_urgent: bool
+    ) -> FittedMember | None:
+        """A member with a nugget, if its log score exceeds by `gain` that of the best without."""
+        if len(data.points) < self._next_size and not is_urgent:
             return None
         fitted = [member for each in self._members if (member := each.fit(data, None))]
         best = max(fitted, key=lambda member: member.score, default=None)
-        if not best or not _LEAST_NOISE * deviation(data.responses) < best.noise < self._ceiling:
-            return None
-        return best if best.score > model.leader.score else None
+        if not best or is_urgent:
+            return best
+        is_possible = _LEAST_NOISE * deviation(data.responses) < best.noise < self._ceiling
+        is_better = (best.score - model.leader.score) * len(data.points) > gain
+        return best if is_possible and is_better else None
 
     def test(self, observations: Observations, rival: FittedMember) -> Inquiry[Observations]:
         """Look closely at up to three places, until two are rough or two are smooth."""

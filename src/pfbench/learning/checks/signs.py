@@ -1,5 +1,6 @@
 """Checks of the signs that a surrogate is sure of, and which no stopping rule looks at."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,14 +29,29 @@ class HiddenFailure:
     rng: Generator
 
     def propose(self, search: Search, count: int) -> Array | None:
-        sample, inflation = search.sample, search.inflation
-        ratios = sample.mean / sample.std
-        missed = sample.weights * ndtr(-ratios / inflation) * (ratios > Z_95)
-        if missed.sum() <= MAX_MISSED * search.pf:
-            return None
-        drawn = sample.select(np.unique(resample(missed, _DRAWS * count, self.rng)))
-        drawn = drawn.select(search.learner.are_new(drawn.points))
-        return drawn.points[np.argsort(drawn.mean - Z_95 * inflation * drawn.std)[:count]]
+        most, are_new = MAX_MISSED * search.pf, search.learner.are_new
+        return hidden_failures(
+            search.sample, search.inflation, Z_95, most, are_new, count, self.rng
+        )
+
+
+def hidden_failures(
+    sample: WeightedSample,
+    inflation: float,
+    beyond: float,
+    most_missed: float,
+    are_new: Callable[[Array], Array],
+    count: int,
+    rng: Generator,
+) -> Array:
+    """Points over `beyond` deviations from failure, if together they hide over `most_missed`."""
+    ratios = sample.mean / sample.std
+    missed = sample.weights * ndtr(-ratios / inflation) * (ratios > beyond)
+    if missed.sum() <= most_missed:
+        return sample.points[:0]
+    drawn = sample.select(np.unique(resample(missed, _DRAWS * count, rng)))
+    drawn = drawn.select(are_new(drawn.points))
+    return drawn.points[np.argsort(drawn.mean - Z_95 * inflation * drawn.std)[:count]]
 
 
 class RealFailure:
