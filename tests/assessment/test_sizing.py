@@ -10,8 +10,10 @@ from scipy.special import ndtr, ndtri
 import pfbench
 from benchmarks.exact_cases import DESIGNS, variables
 from pfbench import InputError
+from pfbench.assessment.design_curve import DesignCurve
 from pfbench.cli.main import main
 from pfbench.evaluation.states import StateWatch
+from pfbench.inputs.context import REACH, Span
 
 # Its beta is (k - 4) / 1.25.
 MARGIN = {
@@ -178,3 +180,30 @@ def test_no_value_is_claimed_while_a_state_that_matters_is_unmet(monkeypatch):
     found = pfbench.design(rare, "k", (5, 12), 3.8)
     assert found.status == "budget" and found.interval == (5, 12)
     assert "No call had case = 3" in found.message
+
+
+def test_survival_as_evidence_gives_the_annual_beta_and_the_year_that_it_reaches_the_target():
+    problem = {
+        "variables": {"life": {"distribution": "lognormal", "mu": 3, "sigma": 0.5}},
+        "parameters": {"T": 1},
+        "limit_state": "life - T",
+        "evidence": [{"observed": "life > T - 1"}],
+    }
+
+    def annual_beta(year):
+        before, after = ndtr((3 - np.log([year - 1, year])) / 0.5)
+        return -ndtri(1 - after / before)
+
+    found = pfbench.design(problem, "T", (4, 20), 2)
+    assert found.status == "converged" and found.run.details["evidence"]
+    assert annual_beta(found.interval[1]) < 2 < annual_beta(found.interval[0])
+    np.testing.assert_allclose(found.curve.beta, annual_beta(found.curve.value), atol=0.1)
+
+
+def test_a_curve_over_an_intensity_has_its_median_and_dispersion():
+    ats, span = np.linspace(-REACH, REACH, 11), Span(0.05, 2)
+    pfs = ndtr(np.log(span.to_physical(ats) / 0.7) / 0.4)
+    fit = DesignCurve.of(np.column_stack([ats, pfs, pfs, pfs]), span, 2).fragility()
+    assert (fit.median, fit.dispersion, fit.misfit) == pytest.approx((0.7, 0.4, 0), abs=1e-9)
+    for other in (pfs[::-1], pfs / 100):  # Pf falls, or stays far from its median
+        assert DesignCurve.of(np.column_stack([ats, *[other] * 3]), span, 2).fragility() is None

@@ -26,7 +26,7 @@ class UpdatedRegions(RidgeSampler):
 
     def follow(self, evidence: LearnedEvidence, target_cov: float) -> None:
         is_reached = self._distribution.follow(evidence, target_cov).is_reached
-        self._evidence = evidence if is_reached else None
+        self._evidence = self._distribution.widened if is_reached else None
 
     def search(
         self,
@@ -44,7 +44,7 @@ class UpdatedRegions(RidgeSampler):
             self.dimension,
             self.rng,
             n_samples=n_samples,
-            sampler=WithinEvidence(lambda points: evidence.expected(points)[0]),
+            sampler=WithinEvidence(lambda points: evidence.expected(points)[0], points),
             min_pf=min_pf,
             first=first_level(points, limit_state(points)),
         ).weighted_sample()
