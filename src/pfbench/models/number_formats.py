@@ -14,11 +14,13 @@ _NARROWEST, _WIDEST = 5, 99  # Five columns hold a sign, a digit, a point and a 
 class NumberFormat:
     """A Python format such as `8.2f`, or `fit8` or `nastran8`. `width` is 0 where there is none.
 
+    Only a number that `is_whole`, such as a seed, can have a format such as `4d`.
+
     >>> [NumberFormat(text)(123456789.0) for text in ("8.2f", "fit8", "nastran8")]
     ['123456789.00', '1.2346e8', '1.2346+8']
     """
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, is_whole: bool = False) -> None:
         self.text = text
         if filling := _FILLING.fullmatch(text):
             self.style, self.width = filling[1], int(filling[2])
@@ -26,7 +28,7 @@ class NumberFormat:
                 raise ValueError(f"'{text}' must fill from {_NARROWEST} to {_WIDEST} columns.")
             return
         try:
-            format(1.0, text)
+            format(1 if is_whole and text.endswith("d") else 1.0, text)
         except ValueError:
             raise ValueError(
                 f"'{text}' is not a number format. Use one such as .12e, .0f, fit10 or nastran8."
@@ -35,7 +37,11 @@ class NumberFormat:
         self.style, self.width = "", width if width > 1 else 0  # 1.6e is a habit, not a field
 
     def __call__(self, number: float) -> str:
-        """Raises ValueError if a format that must fill its field cannot."""
+        """Raises ValueError if a format that must fill its field cannot, or `d` gets a fraction."""
+        if self.text.endswith("d"):
+            if not float(number).is_integer():
+                raise ValueError(f"{number:g} is not a whole number, which '{self.text}' needs")
+            return format(int(number), self.text)
         if not self.style:
             return format(number, self.text)
         if math.isfinite(number):

@@ -44,7 +44,7 @@ class Template:
         self.names = {name for field in self._fields.values() for name in field.expression.names}
 
     def fill(self, values: Mapping[str, Any]) -> str:
-        """Without a format, a number has all the digits that identify it."""
+        """Without a format, a number has all the digits that identify it, and a seed is whole."""
         texts = {placeholder: field.fill(values) for placeholder, field in self._fields.items()}
         return PLACEHOLDER.sub(lambda match: texts[match[1]], self.text)
 
@@ -62,7 +62,10 @@ class _Field:
     def __init__(self, text: str, scope: Scope, key: str, deck: bool) -> None:
         formula, form = match.groups() if (match := _FORMAT.fullmatch(text)) else (text, "")
         with located(scope.source, key):
-            self._format, self.expression = NumberFormat(form), scope.expression(formula)
+            self.expression = scope.expression(formula)
+            names = scope.with_ingredients(self.expression.names) & scope.variables.keys()
+            is_whole = bool(names) and names <= scope.whole
+            self._format, self._is_whole = NumberFormat(form, is_whole), is_whole and not form
         self._source, self._key = scope.source, key + ": {{" + text + "}}"
         self._formula, self._is_in_deck = formula, deck
         self._has_warned = False
@@ -107,7 +110,7 @@ class _Field:
         return texts
 
     def _text(self, number: float) -> str:
-        text = self._format(number)
+        text = f"{number:.0f}" if self._is_whole and number.is_integer() else self._format(number)
         if not self._is_in_deck or len(text.strip()) <= DECK_WIDTH:
             return text
         self._warn(

@@ -26,6 +26,7 @@ from pfbench.inputs.distributions import (
 )
 from pfbench.inputs.joint import column_lists
 from pfbench.inputs.requirements import Impossible, Value
+from pfbench.inputs.scatter import whole_names
 from pfbench.inputs.variables import Variable
 from pfbench.problems.description import distribution_text
 from pfbench.problems.expressions import Expression, Size
@@ -68,6 +69,7 @@ def read_variables(spec: ProblemSpec, source: str) -> tuple[Scope, list[Variable
             m.to_physical(np.zeros(1))[0] for m in variables[name].marginals
         ]
         scope.parents |= entries[name].needed
+    scope.whole = whole_names(variables.values())
     return scope, [*variables.values()], [entries[n].identity(variables[n]) for n in random]
 
 

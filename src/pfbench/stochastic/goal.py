@@ -28,7 +28,9 @@ from pfbench.stochastic.response import ScatteredResponse, Versions
 VERSIONS = 320  # which leaves eight beyond each end of the interval
 _FIRST_CALLS, _CALLS_A_VARIABLE, _GROWTH = 70, 2, 0.5
 _MISFIT = 0.08  # a standard deviation of log Pf, for what no version of the fit can express
-_PRECISE_COUNT = 0.15  # a CoV at which the calls alone are worth as much as the fit
+# CoVs of Pf by the calls alone: at which it is worth as much as the fit's, and can test that.
+_PRECISE_COUNT, _TELLING_COUNT = 0.15, 0.25
+_CLEARLY = 1.2  # a fit that lies this far outside the calls' interval gets a warning
 # A kind of realisation that n calls have not met may have a probability of 3 / n. A run goes on
 # until that cannot matter, or else to this many calls, and no fewer than half can show `meets`.
 _ENOUGH_REALISATIONS = 900
@@ -69,19 +71,26 @@ def judged(
     found: Integral | None,
     count: Count | None,
 ) -> State:
-    """The fit's answer, unless the calls alone contradict it or are precise themselves."""
+    """The fit's answer, joined with that of the calls alone where these are telling."""
     state = State(observations, context, versions, found, count, math.nan, (0.0, 1.0))
     if found is None:
         return replace(state, pf=count.pf, interval=count.interval) if count else state
     pf, (low, high), is_contradicted = found.pf, fitted_interval(found), False
     if count and count.pf:
         least, most = count.interval
+        is_telling = count.cov <= _TELLING_COUNT
+        is_contradicted = (
+            pf < least / _CLEARLY or (low > most) or (is_telling and pf > most * _CLEARLY)
+        )
         # Too high a count is firm evidence. A low one may only have missed the rare heavy weights.
-        is_precise = count.cov <= _PRECISE_COUNT
-        is_contradicted = pf < least or (pf > most and count.cov <= 2 * _PRECISE_COUNT)
-        if is_precise or is_contradicted:
-            pf = float(np.clip(math.sqrt(pf * count.pf), least, most))
-            low, high = min(low, least), max(high, most)
+        if is_telling or pf < least:
+            high = max(high, most)
+        has_collapses = versions is not None and versions.response.collapse is not None
+        if count.cov <= _PRECISE_COUNT or (is_telling and has_collapses) or low > most:
+            pf = min(math.sqrt(pf * count.pf), most)
+        if is_telling or found.pf > most:
+            low = min(low, least)
+        pf = max(pf, least)
     high = min(1.0, high + (count.skipped if count else 0.0))
     return replace(state, pf=pf, interval=(low, high), is_contradicted=is_contradicted)
 
@@ -138,7 +147,8 @@ class ScatterProbability:
     def is_precise(self, state: State) -> bool:
         low, high = state.interval
         is_narrow = high <= low * (1 + self._tolerance) ** 2
-        return is_narrow and self._has_seen_enough(state, self._tolerance * state.pf)
+        is_tested = state.count is not None and state.count.cov <= _TELLING_COUNT
+        return is_narrow and is_tested and self._has_seen_enough(state, self._tolerance * state.pf)
 
     def batch_size(self, state: State) -> int:
         first = _FIRST_CALLS + _CALLS_A_VARIABLE * len(self.layout.smooth)
@@ -230,7 +240,7 @@ class ScatterProbability:
             if response.values and layout.has_seeds:
                 residuals = state.versions.residuals
                 unseen = state.versions.unseen_share(locations, shares)
-                own["std"] = float(shares @ response.centre_and_spread(locations)[1])
+                own["std"] = float(shares @ response.std(locations))
                 own["tail_index"] = float(np.median(residuals.xi))
                 own["extrapolated_share"] = unseen
                 if unseen > _FAR_FROM_SEEN:

@@ -16,7 +16,7 @@ from pfbench.inputs.marginals import Normal
 from pfbench.stochastic.layout import Layout
 
 _LEADING = 6  # coordinates that get products and bumps; more would need more calls than a run has
-_BUMPS = 40
+_BUMPS, _KNOTS = 40, np.linspace(-2, 2, 7)
 _MOST_SLOPES = 160  # of records, which bounds the time of a fit
 _FARTHEST = 1e3  # standard deviations; a heavier tail would swamp the normal equations
 _UPDATES = 4  # of the groups' variances in one fit; the next fit goes on from them
@@ -27,7 +27,7 @@ class Terms:
 
     `linear` and `squares` are of the standard normal coordinates, and `physical` adds what a
     variable's own scale differs from those by. `products` and Gaussian `bumps` are of the leading
-    coordinates. Each record has an offset, and `slopes` if there are few.
+    coordinates, and `kinks` of the first two. Each record has an offset, and `slopes` if there are few.
     """
 
     def __init__(self, layout: Layout, space: Inputs, locations: Array, values: Array) -> None:
@@ -57,6 +57,7 @@ class Terms:
             "physical": (physical - coordinates)[:, self._is_curved],
             "products": leading[:, first] * leading[:, second],
         }
+        terms["kinks"] = np.abs(leading[:, :2, None] - _KNOTS).reshape(len(locations), -1)
         if coordinates.shape[1] > _LEADING:
             terms["squares"] = coordinates**2 - 1
         if len(self._centres):
@@ -78,8 +79,17 @@ class Terms:
         return np.where(self._is_stepped, physical, locations[:, self._own]), physical
 
 
+def middle_and_size(values: Array) -> tuple[float, float]:
+    """A mean and a standard deviation that neither outliers nor ties upset."""
+    middle = float(np.median(values))
+    distances = np.abs(values - middle)
+    if not distances.any():
+        return middle, abs(middle) or 1.0
+    return middle, 1.5 * float(np.median(distances[distances > 0]))
+
+
 def _leading_axes(coordinates: Array, values: Array) -> Array:
-    """Orthonormal columns: the direction of the slope, then the variables that matter most."""
+    """Orthonormal columns: along the slope, along the sharpest bend, and by the main variables."""
     width = coordinates.shape[1]
     if not width:
         return np.empty((0, 0))
@@ -88,8 +98,17 @@ def _leading_axes(coordinates: Array, values: Array) -> Array:
     ranks = values.argsort().argsort() / len(values) - 0.5
     ridge = np.diag(np.repeat([1.0, 0.2 * len(values)], width))
     slopes, bends = np.linalg.solve(terms.T @ terms + ridge, terms.T @ ranks).reshape(2, width)
-    likeliest = np.argsort(-np.hypot(slopes, 2 * bends))[: min(width, _LEADING) - 1]
-    return np.linalg.qr(np.column_stack([slopes, np.eye(width)[:, likeliest]]))[0]
+    # Li's principal Hessian direction finds a mode on both sides, to which no slope points.
+    centred = terms[:, :width]
+    rest = ranks - centred @ slopes
+    sizes, axes = np.linalg.eigh((centred.T * (rest - rest.mean())) @ centred)
+    sharpest = axes[:, np.abs(sizes).argmax()]
+    # Of two such directions, the one that explains more comes first, and so stays as it is.
+    folded = np.abs(centred @ sharpest)
+    is_first = abs(np.cov(folded, rest)[0, 1]) > folded.std() * (centred @ slopes).std()
+    first = [sharpest, slopes] if is_first else [slopes, sharpest]
+    main = np.eye(width)[:, np.argsort(-np.hypot(slopes, 2 * bends))[: _LEADING - 2]]
+    return np.linalg.qr(np.column_stack([*first, main]))[0]
 
 
 def _spread_out(points: Array) -> tuple[Array, float]:
@@ -111,6 +130,7 @@ class Regression:
     coefficients: Array
     root: Array
     variances: Array  # of each group's prior
+    prior_precisions: Array  # of each coefficient
 
     @classmethod
     def fitted(
@@ -135,12 +155,13 @@ class Regression:
         gram, moments = weighted.T @ weighted, matrix.T @ (precisions * values)
         gram[np.diag_indices_from(gram)] *= 1 + 1e-10  # Terms may repeat each other exactly.
         for _ in range(_UPDATES):
-            root = lapack.dtrtri(cholesky(gram + np.diag(1 / variances[member])))[0]
+            prior = 1 / variances[member]
+            root = lapack.dtrtri(cholesky(gram + np.diag(prior)))[0]
             coefficients = root @ (root.T @ moments)
-            pinned = 1 - (root**2).sum(axis=1) / variances[member]
+            pinned = 1 - (root**2).sum(axis=1) * prior
             squares = np.bincount(member, coefficients**2, len(groups))
             variances = (squares + plausible) / (np.bincount(member, pinned, len(groups)) + 1)
-        return cls(groups, coefficients, root, variances)
+        return cls(groups, coefficients, root, variances, prior)
 
     def matrix(self, terms: Mapping[str, Array]) -> Array:
         return np.hstack([terms[name] for name in self.groups])

@@ -16,13 +16,13 @@ from scipy.special import softmax
 from pfbench.arrays import Array
 
 FEWEST_RESIDUALS = 24
-_TAIL_SHARES, _FEWEST_IN_TAIL, _MOST_IN_TAIL = (0.04, 0.08, 0.14, 0.22), 10, 1000
+_TAIL_SHARES, _FEWEST_IN_TAIL, _MOST_IN_TAIL = (0.015, 0.05, 0.11, 0.2), 10, 1000
 # From a bounded tail to one without a mean. The grid leaves out 0, which needs another formula.
 _XI, _LOG_SCALES = np.linspace(-0.925, 0.975, 39), np.linspace(-1.3, 1.3, 27)
 # In such a tail, normal scatter has xi = -0.15, and Student's with 3 degrees of freedom 0.25.
 _XI_PRIOR = -2.5 * np.log1p((_XI / 0.2) ** 2 / 4)
 # Normal scatter looks bounded in any sample, and is not. So the unseen tail is hardly ever lighter.
-_LEAST_UNSEEN_XI, _UNSEEN_XI_DOUBT = -0.05, 0.1
+_LEAST_UNSEEN_XI, _UNSEEN_XI_DOUBT = -0.05, 0.13
 
 
 class Residuals:

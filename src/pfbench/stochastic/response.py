@@ -1,67 +1,30 @@
 """The distribution of a stochastic simulator's response, given the other variables.
 
-    g = centre(u) + spread(u) e,      unless the call collapses, with the probability c(u)
+    warp(g) = centre(u) + spread(u) e, unless the call collapses, with the probability c(u)
     P(failure | u) = c(u) + (1 - c(u)) P(e <= -centre(u) / spread(u))
 
 The centre, the logarithm of the spread and the log-odds of collapse are regressions. The residual e
 has no assumed family. A collapse is a failure whose size says nothing: a failed call, or a code.
+The warp is the identity or a logarithm, and keeps failure at 0.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.random import Generator
-from scipy.special import expit, logit, pdtr
+from scipy.special import expit, ndtr, pdtr
 
 from pfbench.arrays import Array
 from pfbench.evaluation.observations import CallStatus, Observations
 from pfbench.inputs.joint import Inputs
+from pfbench.stochastic.collapse import Collapse, collapses
 from pfbench.stochastic.layout import Layout
-from pfbench.stochastic.regression import Regression, Terms
+from pfbench.stochastic.regression import Terms
 from pfbench.stochastic.residuals import FEWEST_RESIDUALS, Residuals
+from pfbench.stochastic.values import Values
 
-# The plausible size of one coefficient: in the response's own spread, in a logarithm, in log-odds.
-# `margin` is the centre in units of the spread, which in many variables is all that can be learned.
-_CENTRE = {
-    **{"constant": 10.0, "linear": 0.5, "physical": 0.1, "products": 0.02, "squares": 0.005},
-    **{"bumps": 0.1, "records": 0.5, "slopes": 0.05},
-}
-_SPREAD = {
-    **{"constant": 10.0, "linear": 0.1, "margin": 0.2, "products": 0.01, "bumps": 0.1},
-    "records": 0.1,
-}
-_COLLAPSE = {
-    **{"constant": 10.0, "linear": 1.0, "margin": 1.0, "products": 0.1, "bumps": 1.0},
-    "records": 2.0,
-}
-_ROUNDS, _COLLAPSE_ROUNDS = 4, 10  # of reweighted least squares
-# In mean absolute residuals: where Huber's weights begin to fall, and the most that moves a spread.
-_HUBER, _LARGEST_RESIDUAL = 2.0, 5.0
-_FAR_BELOW = 30.0  # spreads of the response; a failure below that is a code or a blow-up
-_LEAST_SPREAD, _SPREAD_REACH = 1e-4, 1.0  # of the response's; in logarithms, beyond those fitted
 _NEAREST, _NEARBY = 200, 0.8  # calls at least; and all within a sixth of a parameter's range
 _NO_CHANCE = 0.01  # of so few failures with a value, where the others all collapse
-
-
-@dataclass(frozen=True)
-class _Values:
-    """The fit to the calls that gave a value, in units of `unit` about `origin`."""
-
-    origin: float
-    unit: float
-    centre: Regression
-    log_spread: Regression
-    log_range: tuple[float, float]
-    residuals: Array
-
-    def at(self, terms: dict[str, Array]) -> tuple[Array, Array]:
-        """The centre, with failure at 0, and the spread. It adds `margin` to the terms."""
-        centre = self.centre(terms)
-        terms["margin"] = centre.clip(-4, 4)[:, None]
-        spread = np.exp(self.log_spread(terms).clip(*self.log_range))
-        return centre + self.origin / self.unit, spread
 
 
 class ScatteredResponse:
@@ -74,22 +37,22 @@ class ScatteredResponse:
     def __init__(self, layout: Layout, space: Inputs, observations: Observations) -> None:
         calls = observations[observations.status != CallStatus.SKIPPED]
         self._locations, self._fails = calls.locations, calls.fails
-        self._collapses = collapses = _collapses(calls)
-        self.n_collapses = int(collapses.sum())
-        self.values: _Values | None = None
-        self.collapse: Regression | None = None
+        self._collapses = lost = collapses(calls)
+        self.n_collapses = int(lost.sum())
+        self.values: Values | None = None
+        self.collapse: Collapse | None = None
         if len(calls) < FEWEST_RESIDUALS:
             return
-        responses = np.where(collapses, -np.inf, calls.responses)
+        responses = np.where(lost, -np.inf, calls.responses)
         self.terms = Terms(layout, space, calls.locations, responses)
-        self._terms, valued = self.terms(calls.locations), responses[~collapses]
+        self._terms, valued = self.terms(calls.locations), responses[~lost]
         if len(valued) >= FEWEST_RESIDUALS and len(np.unique(valued)) > 2:
-            self.values = _fitted_values(_rows(self._terms, ~collapses), valued)
+            self.values = Values.fitted(_rows(self._terms, ~lost), valued)
             self.values.at(self._terms)
         else:
-            collapses = self._collapses = calls.fails
-        if collapses.any():
-            self.collapse = _fitted_collapse(self._terms, collapses)
+            self._collapses = calls.fails
+        if self._collapses.any():
+            self.collapse = Collapse.fitted(self._terms, self._collapses)
 
     @property
     def is_known(self) -> bool:
@@ -97,15 +60,16 @@ class ScatteredResponse:
         return bool(self.values or self.collapse)
 
     def mean(self, locations: Array) -> Array:
-        """The centre of the response; NaN where the calls gave too few values."""
-        return self.centre_and_spread(locations)[0]
+        """The response's median, which the driver keeps as a prediction; NaN if it is unknown."""
+        if not self.values:
+            return np.full(len(locations), np.nan)
+        return self.values.quantile(self.terms(locations), 0.5)
 
-    def centre_and_spread(self, locations: Array) -> tuple[Array, Array]:
-        """In the response's units. The spread is the scatter's standard deviation."""
-        if not (values := self.values):
-            return np.full(len(locations), np.nan), np.full(len(locations), np.nan)
-        centre, spread = values.at(self.terms(locations))
-        return values.unit * centre, values.unit * spread * values.residuals.std()
+    def std(self, locations: Array) -> Array:
+        """Half the width of the middle 68 % of the scatter, in the response's units."""
+        assert self.values
+        terms = self.terms(locations)
+        return (self.values.quantile(terms, ndtr(1)) - self.values.quantile(terms, ndtr(-1))) / 2
 
     def plausible(self, count: int, rng: Generator, context: Array | None = None) -> Versions:
         """The scatter's shape may change with a `context`, so only the nearer calls give it."""
@@ -134,7 +98,7 @@ class Versions:
     ) -> None:
         self.response, self.count, self._factors = response, count, np.ones(count)
         if collapse := response.collapse:
-            self._odds = collapse.coefficients + collapse.errors(count, rng)
+            self._odds = collapse.versions(count, rng)
         if not (values := response.values):
             return
         self.residuals = Residuals(values.residuals[rows], count, rng)
@@ -162,7 +126,7 @@ class Versions:
             levels = self._shifts[first, None] - centres / spread * narrowing
             chances = self._factors[first, None] * self.residuals.cdf(levels)
         if collapse := self.response.collapse:
-            chances += (1 - chances) * expit(self._odds[first] @ collapse.matrix(terms).T)
+            chances += (1 - chances) * expit(self._odds[first] @ collapse.odds.matrix(terms).T)
         return chances
 
     def unseen_share(self, locations: Array, shares: Array) -> float:
@@ -179,77 +143,8 @@ class Versions:
         if response.values:
             return np.divide(*response.values.at(terms))
         assert response.collapse
-        return -response.collapse(terms)
+        return -response.collapse.odds(terms)
 
 
 def _rows(terms: dict[str, Array], rows: Array) -> dict[str, Array]:
     return {name: columns[rows] for name, columns in terms.items()}
-
-
-def _middle_and_size(values: Array) -> tuple[float, float]:
-    middle = float(np.median(values))
-    distances = np.abs(values - middle)
-    return middle, float(np.median(distances[distances > 0])) * 1.5 if distances.any() else 1.0
-
-
-def _collapses(calls: Observations) -> Array:
-    """Failed calls, failures that all have one value, and those far below all other responses."""
-    found, responses = calls.status == CallStatus.FAILED, calls.responses
-    if found.all():
-        return found
-    failures = responses[responses <= 0]
-    values, counts = np.unique(failures, return_counts=True)
-    # Rounding repeats values too, but none of them so often.
-    found = found | np.isin(responses, values[counts >= max(3, len(failures) / 3)])
-    if found.all():
-        return found
-    middle, size = _middle_and_size(responses[~found])
-    return found | (responses <= min(0.0, middle - _FAR_BELOW * size))
-
-
-def _fitted_values(terms: dict[str, Array], responses: Array) -> _Values:
-    """Huber's regression for the centre, by turns with one for the size of its residuals."""
-    origin, unit = _middle_and_size(responses)
-    y, logs = (responses - origin) / unit, np.zeros(len(responses))
-    fitted, centre, log_spread = np.zeros(len(y)), None, None
-    for _ in range(_ROUNDS):
-        spread = np.exp(logs)
-        scaled = (y - fitted) / spread
-        weights = _HUBER / np.maximum(np.abs(scaled), _HUBER)
-        # The variance of Huber's estimate, per unit of weight.
-        slope = max(np.mean(weights == 1), 0.5)
-        noise = max(np.mean((weights * scaled) ** 2), 0.5) / slope**2 * weights.mean()
-        precisions = weights / (noise * spread**2)
-        centre = Regression.fitted(terms, y, precisions, _CENTRE, centre)
-        fitted = centre(terms)
-        terms["margin"] = fitted.clip(-4, 4)[:, None]
-        # A fit comes nearer to a call than the truth does, by the call's leverage.
-        free = np.maximum(1 - precisions * centre.variance(terms), 0.05)
-        residuals = (y - fitted) / np.sqrt(free)
-        sizes = np.maximum(np.abs(residuals), _LEAST_SPREAD)
-        logs += np.log(np.median(sizes / spread) / 0.8) if log_spread is None else 0.0
-        for _ in range(2):
-            ratios = np.minimum(sizes / np.exp(logs), _LARGEST_RESIDUAL)
-            precisions = free / max(ratios.var() / ratios.mean() ** 2, 0.4)
-            working = logs + np.log(ratios.mean()) + ratios / ratios.mean() - 1
-            log_spread = Regression.fitted(terms, working, precisions, _SPREAD, log_spread)
-            logs = log_spread(terms)
-    assert centre and log_spread
-    reach = logs.min() - _SPREAD_REACH, logs.max() + _SPREAD_REACH
-    return _Values(origin, unit, centre, log_spread, reach, residuals / np.exp(logs))
-
-
-def _fitted_collapse(terms: dict[str, Array], collapses: Array) -> Regression:
-    """Logistic regression, with Laplace's approximation to its posterior."""
-    odds = np.full(len(collapses), logit((collapses.sum() + 0.5) / (len(collapses) + 1)))
-    found = None
-    for _ in range(_COLLAPSE_ROUNDS):
-        chances = expit(odds)
-        precisions = np.maximum(chances * (1 - chances), 1e-6)
-        working = odds + ((collapses - chances) / precisions)
-        found = Regression.fitted(terms, working, precisions, _COLLAPSE, found)
-        # Newton's step overshoots while a rare event is still far from its fit.
-        step = found(terms) - odds
-        odds = odds + step / max(1.0, np.sqrt(np.average(step**2, weights=precisions)) / 2)
-    assert found
-    return found
