@@ -30,7 +30,7 @@ _FIRST_CALLS, _CALLS_A_VARIABLE, _GROWTH = 70, 2, 0.5
 _MISFIT = 0.08  # a standard deviation of log Pf, for what no version of the fit can express
 # CoVs of Pf by the calls alone: at which it is worth as much as the fit's, and can test that.
 _PRECISE_COUNT, _TELLING_COUNT = 0.15, 0.25
-_CLEARLY = 1.2  # a fit that lies this far outside the calls' interval gets a warning
+_CLEARLY = 1.4  # a fit that lies this far outside the calls' interval gets a warning
 # A kind of realisation that n calls have not met may have a probability of 3 / n. A run goes on
 # until that cannot matter, or else to this many calls, and no fewer than half can show `meets`.
 _ENOUGH_REALISATIONS = 900

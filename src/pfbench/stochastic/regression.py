@@ -27,7 +27,8 @@ class Terms:
 
     `linear` and `squares` are of the standard normal coordinates, and `physical` adds what a
     variable's own scale differs from those by. `products` and Gaussian `bumps` are of the leading
-    coordinates, and `kinks` of the first two. Each record has an offset, and `slopes` if there are few.
+    coordinates, and `kinks` of the first two. Each record has an offset, and `slopes` if there
+    are few.
     """
 
     def __init__(self, layout: Layout, space: Inputs, locations: Array, values: Array) -> None:
