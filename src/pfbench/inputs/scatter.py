@@ -36,7 +36,7 @@ class Seed:
 
 def scatter_names(inputs: Inputs) -> str:
     names = [one.name for one in inputs.variables.values() if one.is_scatter]
-    return " and ".join(names[:3])
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def whole_names(variables: Iterable[Variable]) -> set[str]:

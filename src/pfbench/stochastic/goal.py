@@ -20,7 +20,7 @@ from pfbench.evaluation.observations import Observations
 from pfbench.inputs.context import with_context
 from pfbench.inputs.scatter import scatter_names
 from pfbench.learning.driver import Proposal, stream
-from pfbench.result import NEGLIGIBLE_PF, Z_95, Estimate, Sample
+from pfbench.result import NEGLIGIBLE_PF, Z_95, Estimate, Sample, reliability_index
 from pfbench.stochastic.integration import Batches, Count, Integral, integral
 from pfbench.stochastic.layout import Density, Layout
 from pfbench.stochastic.response import ScatteredResponse, Versions
@@ -83,8 +83,7 @@ def judged(
             pf < least / _CLEARLY or (low > most) or (is_telling and pf > most * _CLEARLY)
         )
         # Too high a count is firm evidence. A low one may only have missed the rare heavy weights.
-        if is_telling or pf < least:
-            high = max(high, most)
+        high = max(high, most if is_telling or pf < least else count.pf)
         has_collapses = versions is not None and versions.response.collapse is not None
         if count.cov <= _PRECISE_COUNT or (is_telling and has_collapses) or low > most:
             pf = min(math.sqrt(pf * count.pf), most)
@@ -160,7 +159,10 @@ class ScatterProbability:
         layout, rng = self.layout, self.stream("calls", state.observations)
         density = Density.broad(layout)
         if found := state.integral:
-            density = Density.for_calls(layout, found.points, found.masses, rng)
+            # Where the target seems met, what can still undo that is a region not yet found.
+            allowed = self._allowed or 0.0
+            reach = reliability_index(allowed) if state.interval[1] < allowed else None
+            density = Density.for_calls(layout, found.points, found.masses, rng, reach)
         unmet = np.setdiff1d(np.arange(layout.n_records), layout.records(state.observations.points))
         unmet = unmet[np.argsort(-layout.shares[unmet], kind="stable")]
         visits = layout.points(rng.standard_normal((len(unmet), len(layout.smooth))), unmet, rng)
@@ -240,10 +242,11 @@ class ScatterProbability:
             if response.values and layout.has_seeds:
                 residuals = state.versions.residuals
                 unseen = state.versions.unseen_share(locations, shares)
-                own["std"] = float(shares @ response.std(locations))
+                if response.has_units:
+                    own["std"] = float(shares @ response.std(locations))
                 own["tail_index"] = float(np.median(residuals.xi))
                 own["extrapolated_share"] = unseen
-                if unseen > _FAR_FROM_SEEN:
+                if unseen > _FAR_FROM_SEEN and state.pf > NEGLIGIBLE_PF:
                     sentences.append(
                         f"About {unseen:.0%} of Pf lies beyond the worst scatter seen, and rests "
                         "on a fitted tail."

@@ -18,6 +18,7 @@ from pfbench.inputs.steps import pieces
 
 MOST_RECORDS = 250  # a thousand calls meet each of these a few times; more are drawn like seeds
 _BROAD_SHARE = 0.2  # of the calls, which look for other regions and bound the weights
+_SEARCH_SHARE = 0.45  # in its place, where no known region is a danger
 _LOOSE_SHARE = 0.3  # of the records, drawn without regard to how dangerous they seem
 
 
@@ -91,15 +92,28 @@ class Density:
         return cls(layout, mixture, _chances(layout, points, weights))
 
     @classmethod
-    def for_calls(cls, layout: Layout, points: Array, weights: Array, rng: Generator) -> Self:
-        """About that region, and as wide as the variables, so that a fit sees how it ends."""
+    def for_calls(
+        cls,
+        layout: Layout,
+        points: Array,
+        weights: Array,
+        rng: Generator,
+        reach: float | None = None,
+    ) -> Self:
+        """About that region, and as wide as the variables, so that a fit sees how it ends.
+
+        With a `reach`, more of the calls go all round, to meet any region of that beta.
+        """
         mixture, width = None, len(layout.smooth)
         if width:
+            share, variance = _BROAD_SHARE, _broad(width)
+            if reach is not None:
+                share, variance = _SEARCH_SHARE, max(variance, _broad(width, 2.5 * reach**2))
             groups = clusters(points[:, layout.smooth], weights, rng)
             sizes = np.array([len(group) for group in groups], dtype=float)
             means = np.vstack([*(group.mean(axis=0) for group in groups), np.zeros(width)])
-            variances = np.vstack([np.ones((len(groups), width)), np.full(width, _broad(width))])
-            shares = np.append((1 - _BROAD_SHARE) * sizes / sizes.sum(), _BROAD_SHARE)
+            variances = np.vstack([np.ones((len(groups), width)), np.full(width, variance)])
+            shares = np.append((1 - share) * sizes / sizes.sum(), share)
             mixture = Mixture(shares, [Gaussian(means, variances)])
         return cls(layout, mixture, _chances(layout, points, weights))
 
@@ -114,9 +128,9 @@ class Density:
         return ratios * self.mixture.weights(points[:, layout.smooth]) if self.mixture else ratios
 
 
-def _broad(width: int) -> float:
-    """A variance that adds about 10 to the mean squared radius, as in an initial design."""
-    return min(4.0, 1 + 10 / max(width, 1))
+def _broad(width: int, added: float = 10.0) -> float:
+    """A variance that adds this to the mean squared radius; by default, as in an initial design."""
+    return min(4.0, 1 + added / max(width, 1))
 
 
 def _loose(layout: Layout) -> Array:

@@ -10,6 +10,8 @@ The warp is the identity or a logarithm, and keeps failure at 0.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.random import Generator
 from scipy.special import expit, ndtr, pdtr
@@ -19,7 +21,7 @@ from pfbench.evaluation.observations import CallStatus, Observations
 from pfbench.inputs.joint import Inputs
 from pfbench.stochastic.collapse import Collapse, collapses
 from pfbench.stochastic.layout import Layout
-from pfbench.stochastic.regression import Terms
+from pfbench.stochastic.regression import Terms, middle_and_size
 from pfbench.stochastic.residuals import FEWEST_RESIDUALS, Residuals
 from pfbench.stochastic.values import Values
 
@@ -35,7 +37,8 @@ class ScatteredResponse:
     """
 
     def __init__(self, layout: Layout, space: Inputs, observations: Observations) -> None:
-        calls = observations[observations.status != CallStatus.SKIPPED]
+        calls = _balanced(observations[observations.status != CallStatus.SKIPPED])
+        self.has_units = len(calls.names) == 1  # whether it is in those of the response
         self._locations, self._fails = calls.locations, calls.fails
         self._collapses = lost = collapses(calls)
         self.n_collapses = int(lost.sum())
@@ -61,7 +64,7 @@ class ScatteredResponse:
 
     def mean(self, locations: Array) -> Array:
         """The response's median, which the driver keeps as a prediction; NaN if it is unknown."""
-        if not self.values:
+        if not (self.values and self.has_units):
             return np.full(len(locations), np.nan)
         return self.values.quantile(self.terms(locations), 0.5)
 
@@ -144,6 +147,14 @@ class Versions:
             return np.divide(*response.values.at(terms))
         assert response.collapse
         return -response.collapse.odds(terms)
+
+
+def _balanced(calls: Observations) -> Observations:
+    """Each component in units of its own spread, so that none hides behind a steeper one."""
+    if len(calls.names) == 1 or not len(answered := calls.answered):
+        return calls
+    sizes = [middle_and_size(column)[1] for column in answered.outputs.T]
+    return replace(calls, outputs=calls.outputs / sizes)
 
 
 def _rows(terms: dict[str, Array], rows: Array) -> dict[str, Array]:
