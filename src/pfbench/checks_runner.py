@@ -14,6 +14,7 @@ from pfbench.result import Estimate, Result
 from pfbench.runner import Start, accounts, estimated, pinned, result_of
 
 _WORST_FIRST = ("error", "declined", "budget", "no_failure_found", "converged")
+_FAR_FROM_FAILURE = ("no_failure_found", "meets")
 
 
 def execute_checks(start: Start, on_iteration: TraceListener | None) -> ChecksResult:
@@ -67,8 +68,10 @@ def _joined(checks: dict[str, Result], start: Start, model: SharedModel) -> Chec
     model.n_known_used = max(check.n_known_used for check in model.check_models.values())
     details, notes = accounts(model, start.logged)
     del details["calls_per_component"]
+    # A minor check that meets its target without any failure leaves nothing open.
+    telling = [first, *(c for c in checks.values() if (c.status, c.verdict) != _FAR_FROM_FAILURE)]
     own = {
-        "status": min((check.status for check in checks.values()), key=_WORST_FIRST.index),
+        "status": min((check.status for check in telling), key=_WORST_FIRST.index),
         "n_calls": model.n_calls,
         "n_component_calls": model.n_component_calls,
         "message": " ".join(filter(None, [governing_sentence(checks), *notes])),

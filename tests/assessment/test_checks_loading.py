@@ -79,6 +79,8 @@ def test_checks_targets_and_the_note_keep_a_solvers_log(model, before, kept, for
         ({"checks": {"a": {"limit_state": "z", "target_beta": 3}}}, "checks.a.limit_state: .*z"),
         ({"checks": {"a": CHECKS["uls"] | {"system": None}}}, "checks.a.system: this key is req"),
         ({"checks": CHECKS, "limit_state": "x"}, "checks or limit_state, not both"),
+        ({"checks": CHECKS, "author": "N."}, "author belongs under note"),
+        ({"checks": CHECKS, "target_beta": 3}, "belongs to a check"),
         ({"checks": CHECKS, "model": "manual"}, "run by hand"),
         ({"checks": CHECKS, "reference": {"pf": 0.1}}, "one probability"),
     ],

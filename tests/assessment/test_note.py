@@ -83,14 +83,14 @@ def test_a_note_prints_its_head_as_text_and_tells_of_scatter():
     Path("p.yaml").write_text(
         "variables: {x: {distribution: normal, mean: 0, std: 1}, rec: {distribution: seed}}\n"
         "limit_state: 2 - x + 0 * rec\n"
-        "note: {project: '</style><b>Hall \"3\"', checker: N. N., date: 2026-12-01, revision: 2}"
+        "note: {project: '</style><b>Hall \"3\"', checker: N. N., date: 2026-12-01, revision: 1.10}"
     )
     problem = pfbench.load_problem("p.yaml")
     scatter = {"direct_pf": 0.02, "worst_records": [{"rec": 7, "share": 0.5}]}
     result = replace(pfbench.run("form", "rp22"), details={"scatter": scatter}, trace_rows=[])
     write_run_report(result, problem, Path("n.html"), "pfbench run")
     note = words_of("n.html")
-    assert 'Project </style><b>Hall "3" Checker N. N. Date 2026-12-01 Revision 2' in note
+    assert 'Project </style><b>Hall "3" Checker N. N. Date 2026-12-01 Revision 1.10' in note
     assert Path("n.html").read_text().count("</style>") == 1
     for words in ("Checked by N. N.", "picked by rec", "calls alone 2.00e-02", "rec = 7 50"):
         assert words in note

@@ -19,7 +19,7 @@ class ChecksResult(Result):
 
     `verdict` is the worst of theirs. `pf`, `interval`, `target_beta`, the sensitivities and the
     curve are those of the governing check. `n_calls` and the trace are the whole run's, and
-    `status` is converged only if every check's is.
+    `status` is the worst of the checks'.
 
         result = pfbench.run("auto", "frame.yaml")
         print(result.governing, result.checks["uls"].beta, result.checks["uls"].sensitivities)

@@ -136,6 +136,7 @@ class _Builder:
         self._source = source
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._n_values = 0
+        self._section = ""  # the key at the top level that is being read
 
     def document(self) -> Any:
         found = None
@@ -165,6 +166,8 @@ class _Builder:
             value = self._sequence(depth + 1)
         else:
             value = event.value if event.style or event.tag in _TEXT_TAGS else _scalar(event.value)
+            if self._section == "note" and value is not None:  # Revision 1.10 is not 1.1.
+                value = event.value
         if event.anchor:
             self._anchors[event.anchor] = value, self._n_values - before
         return value
@@ -192,6 +195,7 @@ class _Builder:
             key = composed(event.value)
             if key in mapping:
                 raise self._error(event, f"duplicate key '{key}'. Remove or rename one.")
+            self._section = key if depth == 1 else self._section
             value = mapping[key] = self._value(next(self._events), depth)
             if value is None and key[:1].isdigit():  # {mean: 0,5} has the key 5
                 raise self._error(

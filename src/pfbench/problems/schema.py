@@ -62,6 +62,8 @@ def _usable_as_target(beta: float) -> float:
 
 
 def _as_text(value: Any) -> Any:
+    if isinstance(value, list | tuple):  # as in units: [kN, m]
+        return ", ".join(map(str, value))
     return value.isoformat() if isinstance(value, datetime.date) else value
 
 
@@ -232,6 +234,10 @@ class ProblemSpec(Strict):
             return data
         # A heading whose entries are all commented out is as good as none.
         data = {k: v for k, v in data.items() if v is not None or k not in cls.model_fields}
+        for key in (key for key in Note.model_fields if key in data):
+            raise ValueError(f"{key} belongs under note, as in note: {{{key}: ...}}.")
+        if "target_beta" in data:
+            raise ValueError("target_beta belongs to a check under checks, or to --target-beta.")
         if callable(data.get("limit_state")) and "model" not in data:
             data["model"] = data.pop("limit_state")
         if callable(data.get("model")):
