@@ -36,6 +36,8 @@ MAY_NOT_APPLY = {
 def contestant(method):
     """With settings that keep sampling methods to hundreds of logged calls."""
     settings, few_calls = small_settings(method), {}
+    if method == "sis":  # With fewer than its default samples, it understates its CoV on a plateau.
+        del settings["n_samples"]
     if settings["max_calls"] >= 1000:
         few_calls = {"max_calls": 600} | (
             {"n_samples": 200} if "n_samples" in fields(method) else {}
