@@ -9,8 +9,7 @@ from numpy.random import Generator
 from pfbench.arrays import Array
 from pfbench.estimators.mixture import Mixture
 from pfbench.estimators.region_sampler import RegionSampler
-from pfbench.estimators.weighted import Integrals as Integrals
-from pfbench.estimators.weighted import WeightedSample, effective_size
+from pfbench.estimators.weighted import Integrals, WeightedSample, effective_size
 from pfbench.evaluation.observations import Observations
 from pfbench.inputs.joint import Inputs
 from pfbench.inputs.steps import Stretch, widening
