@@ -51,6 +51,8 @@ VARIABLES = {
     "y": {"distribution": "normal", "mean": 0, "std": 1},
 }
 MOST_CHOICES = 3
+# With their defaults, rounding decides the first choice: by a long search, or by K-means.
+STEADIER = {"ak_is": {"guard": False, "max_iterations": 1}, "fast_ak_mcs": {"clustering": "none"}}
 MOST_SURROGATE_CALLS = 60  # which bounds the test's time if a method stops converging
 
 
@@ -86,7 +88,8 @@ def choices_of(method, problem, seed):
         return method.estimate(model, settings, rng)
 
     watched = replace(method, estimate=until_enough)
-    pfbench.run(watched, problem, seed, max_calls=MOST_SURROGATE_CALLS)
+    settings = STEADIER.get(method.name, {})
+    pfbench.run(watched, problem, seed, max_calls=MOST_SURROGATE_CALLS, **settings)
     return chosen
 
 
@@ -137,8 +140,8 @@ def test_numbers_move_only_with_a_new_revision(name):
         f"No step of {name} is stable: add a probe that is."
     )
     assert stored["probes"].keys() == PROBES.keys(), f"{name} lacks a probe. Run: {refresh}"
-    if not any(stored["probes"]["choices"]):
-        assert not steps_of(method, "choices", SEEDS[0]), f"No choice of {name} is stable."
+    if not all(stored["probes"]["choices"]):
+        assert not steps_of(method, "choices", SEEDS[0]), f"A first choice of {name} is unstable."
 
 
 @pytest.mark.parametrize("name", ["ak_mcs", "alr"])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, field_serializer, model_validator
@@ -17,7 +17,7 @@ OWN_LEARNING = OwnPart(None)
 
 
 class LearningSettings(MethodSettings):
-    """`learning` and its arguments. A method may offer other names, as in
+    """`learning` and its arguments. A method says which names it offers, as in
 
         class Settings(LearningSettings):
             learning: Annotated[Literal["u", "eff"], OWN_LEARNING] = "u"
@@ -26,9 +26,7 @@ class LearningSettings(MethodSettings):
     `kappa=2`, unless the method has a setting of that name.
     """
 
-    learning: Annotated[Literal["u", "eff", "h", "reif"], OWN_LEARNING] = Field(
-        "u", description="Learning function"
-    )
+    learning: Annotated[str, OWN_LEARNING] = Field("u", description="Learning function")
     learning_settings: dict[str, Any] = Field(
         {}, description="Keyword arguments of your own learning function"
     )
