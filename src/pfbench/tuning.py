@@ -53,7 +53,6 @@ class Tuning:
     # Late in a run the second will do, since the budget may end before the first is reached.
     probing_share: float = 0.1
     late_probing_share: float = 0.5
-    idle_effect: float = 1e-4  # of the strongest variable's; one that is merely minor has more
     # Where several modes are known, a few calls look for islands between them, if deviations so
     # much larger would hide this share. In more variables a few calls cannot cover the gaps.
     island_calls: int = 6
@@ -107,7 +106,6 @@ class Tuning:
     most_undefined_safe: float = 0.5
     most_skipped_calls: int = 15  # so many show that their region will not shrink away
     undefined_factor: float = 2.0  # a boundary from a few calls gives its probability no better
-    untried_sign_share: float = 0.015  # less lies within what the interval allows for the unseen
 
     # The verdict.
     seen_share: float = 0.8  # of the allowed Pf, which the surrogate's upper bound may take

@@ -84,7 +84,7 @@ def _with_noise(found: Estimate, survey: Survey, model: Evaluator, rng: Generato
     )
     low, high = found.interval or lognormal_interval(found.pf, found.cov)
     found = replace(found, interval=(low, max(high, lognormal_interval(most, found.cov)[1])))
-    if pf <= high:  # The noise adds less than Pf is known to.
+    if pf <= min(high, _MOST_NOISE_DOUBT * found.pf):  # The noise adds less than Pf is known to.
         return found
     message = (
         f"Pf includes this noise, without which it would be {found.pf:.2g}. If it is the "

@@ -55,7 +55,7 @@ class Probability:
         self._modes = ModeSearch(model, model.dimension, stream(rng, "probes"), tuning)
         self._precision = Precision(tolerance, stream(rng, "confirmation"), tuning)
         self._validation = Validation(stream(rng, "validation"), tuning)
-        self._undefined = UndefinedCheck(model.inputs, stream(rng, "undefined calls"), tuning)
+        self._undefined = UndefinedCheck(stream(rng, "undefined calls"), tuning)
         self._rng = stream(rng, "description")
         self._has_many_variables = model.dimension > tuning.many_variables
         self._validation_start = model.dimension + (

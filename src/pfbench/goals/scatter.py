@@ -14,7 +14,7 @@ from pfbench.learning.calibration import Calibration
 from pfbench.learning.survey import Survey
 from pfbench.surrogates.averaging import ModelAverage
 from pfbench.surrogates.posterior import PLAUSIBLE_DEVIATIONS, Posterior
-from pfbench.surrogates.regimes import ResponseModel
+from pfbench.surrogates.regimes import Constant, Regimes, ResponseModel
 from pfbench.surrogates.scaling import root_mean_square
 from pfbench.updating.sampler import sampler_for
 
@@ -36,22 +36,32 @@ class Scattered(Posterior):
     scatter: Array | None = None
 
     def excursion(self, points: Array) -> Array:
-        return -self._joined(
-            -(ndtr((shift - model.mean(points)) / scatter) if scatter else model.excursion(points))
-            for model, shift, scatter in self._each()
-        )
+        def widened(model: ResponseModel, shift: float, scatter: float) -> Array:
+            if not scatter:
+                return model.excursion(points)
+            excursion = ndtr((shift - _valued(model).mean(points)) / scatter)
+            is_whole = isinstance(model, ModelAverage)
+            return excursion if is_whole else np.maximum(excursion, model.excursion(points))
+
+        return -self._joined(-widened(*each) for each in self._each())
 
     def lower_bound(self, points: Array) -> Array:
-        return self._joined(
-            model.mean(points) - shift - PLAUSIBLE_DEVIATIONS * scatter
-            if scatter
-            else model.lower_bound(points, PLAUSIBLE_DEVIATIONS)
-            for model, shift, scatter in self._each()
-        )
+        def widened(model: ResponseModel, shift: float, scatter: float) -> Array:
+            own = model.lower_bound(points, PLAUSIBLE_DEVIATIONS)
+            lowest = _valued(model).mean(points) - shift - PLAUSIBLE_DEVIATIONS * scatter
+            return np.minimum(own, lowest) if scatter else own
+
+        return self._joined(widened(*each) for each in self._each())
 
     def _each(self) -> Iterator[tuple[ResponseModel, float, float]]:
         assert self.shift is not None and self.scatter is not None
         return zip(self.models, self.shift, self.scatter, strict=True)
+
+
+def _valued(model: ResponseModel) -> ResponseModel:
+    """The part that predicts the responses, without a regime whose calls give none."""
+    has_no_values = isinstance(model, Regimes) and isinstance(model.inside, Constant)
+    return model.outside if isinstance(model, Regimes) and has_no_values else model
 
 
 def scattered_pf(
@@ -95,14 +105,16 @@ class NewCallErrors:
         if last and len(new := survey.observations[len(last.observations) :].answered):
             each = zip(self._records, last.posterior.models, strict=True)
             for column, (record, model) in enumerate(each):
-                record.note(_responses(new, last.posterior)[:, column], model.mean(new.points))
+                record.note(
+                    _responses(new, last.posterior)[:, column], _valued(model).mean(new.points)
+                )
 
     def pass_over(self) -> None:
         """Leave out the calls that the next survey brings."""
         self._last = None
 
     def allowance(self) -> tuple[Array, Array] | None:
-        """A shift and a scatter for each smooth response; None while too few calls tell.
+        """A shift and a scatter for each response with values; None while too few calls tell.
 
         Errors may all have one sign, or may be scatter, so both are allowed for. Where failures
         have no value, the true boundary may also lie as near as the lowest safe response.
@@ -112,17 +124,18 @@ class NewCallErrors:
         posterior, answered = self._last.posterior, self._last.observations.answered
         shift, scatter = np.zeros((2, len(posterior.models)))
         for column, model in enumerate(posterior.models):
-            if not isinstance(model, ModelAverage):
+            if isinstance(_valued(model), Constant):
                 continue
-            if not (model.leader.noise and self._noise_is_numerical):
+            noise = noises(posterior)[column]
+            if not (noise and self._noise_is_numerical):
                 record, bounds = self._records[column], []
                 for window in (each for each in _WINDOWS if each <= len(record)):
                     near = record.errors_near_zero(window)
-                    size = max(root_mean_square(near), model.leader.noise)
+                    size = max(root_mean_square(near), noise)
                     bounds.append((deviation_bound(len(near)) * size, size))
                 scatter[column], shift[column] = min(bounds)
             responses = _responses(answered, posterior)[:, column]
-            if posterior.is_censored and (responses > 0).any():
+            if posterior.is_censored and model is _valued(model) and (responses > 0).any():
                 shift[column] += responses[responses > 0].min()
                 scatter[column] = max(scatter[column], 1e-3 * shift[column])
         return shift, scatter

@@ -104,7 +104,7 @@ class TargetVerdict:
         posterior = survey.posterior
         if not posterior.parts or not np.ptp(survey.observations.answered.responses):
             return 1.0
-        if posterior.has_boundary:  # A classifier has no values, and so no errors of a size.
+        if not posterior.leaders:  # A classifier has no values, and so no errors of a size.
             return 0.0
         if (allowance := self._errors.allowance()) is None:
             return 1.0

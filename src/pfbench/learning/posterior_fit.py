@@ -79,7 +79,7 @@ class ResponseFitter:
     def __init__(self, inputs: Inputs, column: int | None, rng: Generator, tuning: Tuning) -> None:
         self._inputs, self._column, self._rng, self._tuning = inputs, column, rng, tuning
         spaces = coordinate_spaces(inputs, tuning)
-        self._noise = NoiseTest(self._own, inputs.dimension, spaces, stream(rng, "noise"))
+        self._noise = NoiseTest(self._own, inputs.dimension, spaces, stream(rng, "noise"), tuning)
         self._jump = JumpSearch(self._own, inputs, spaces, stream(rng, "jumps"))
         self._classify = ClassifierFitter(inputs.dimension)
         self._start_averaging()
@@ -121,22 +121,20 @@ class ResponseFitter:
         is_due = averaging.was_ranked or averaging.was_surprised
         if self._tuning.jump_test and is_due and not self.is_censored:
             observations = yield from jump.test(observations, smooth)
-        if not self._tuning.noise_test or noise.is_found or (jump.is_found and model is smooth):
-            return observations
-        noise.is_found = rounding_step(self._own(observations)[1]) > 0
-        # A step that does not stand out from the scatter about it may be one of many.
-        is_unclear, jump.is_unclear = jump.is_unclear, False
-        is_due = is_unclear or averaging.was_ranked or averaging.was_surprised
-        if not noise.is_found and is_due:
-            gain = -np.inf if is_unclear else self._tuning.noise_gain
-            if rival := noise.rival(averaging.data, smooth, gain, is_unclear):
-                observations = yield from noise.test(observations, rival)
-            if is_unclear and not noise.is_found:
-                observations = yield from jump.accept(observations)
-        if noise.is_found:
-            jump.is_found = False  # it must stand out from the noise to be found again
-            self._start_averaging()
-        return observations
+        height, jump.height = jump.height, 0.0
+        if (
+            self._tuning.noise_test
+            and not noise.is_found
+            and not (jump.is_found and model is smooth)
+        ):
+            noise.is_found = rounding_step(self._own(observations)[1]) > 0
+            # Bisection meets a step in noise too, so a jump must be smooth elsewhere.
+            if not noise.is_found and (is_due or height):
+                observations = yield from noise.test(observations, averaging.data, smooth, height)
+            if noise.is_found:
+                jump.is_found, height = False, 0.0  # it must stand out to be found again
+                self._start_averaging()
+        return (yield from jump.accept(observations)) if height else observations
 
     def _start_averaging(self) -> None:
         self._outside, self._inside = (

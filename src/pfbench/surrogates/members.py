@@ -120,7 +120,7 @@ class Member:
         if not data.may_warp:
             return _no_warp
         extremes = data.responses.min(), data.responses.max()
-        with np.errstate(invalid="ignore"):
+        with np.errstate(all="ignore"):
             is_valid = np.isfinite(self._last_warp(data.points).log_slope(data.responses)).all()
         if self.fitter.is_due(len(inputs)) or extremes != self._extremes or not is_valid:
             factors = self.fitter(inputs, data.responses, refit=False).factors
@@ -201,7 +201,7 @@ class FittedAxesMember(Member):
 
     def _turn(self, data: TrainingData, starts: list[FittedMember]) -> None:
         warp, units = starts[0].warp(data.points), np.eye(data.points.shape[1])
-        with np.errstate(invalid="ignore"):
+        with np.errstate(all="ignore"):
             is_valid = np.isfinite(warp.log_slope(data.responses)).all()
         responses = warp(data.responses) if is_valid else data.responses
         found = (

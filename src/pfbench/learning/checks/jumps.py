@@ -30,7 +30,6 @@ _LEAST_GAIN = 4.0  # in log evidence, of two groups over one
 _UNEXPLAINED = 0.3  # of a point's offset: if the best smooth model errs by less, it explains that
 _LEAST_JUMP, _LEAST_NOISES = 0.03, 6.0  # of the responses' spread; in deviations of their noise
 _RETRY_GROWTH = (1.4, 2.0)  # of the design, after one bisection has found no jump, and after more
-_LEAST_SCATTERS = 8.0  # a rounding step is four times the median error that it causes
 _MAX_BISECTIONS = 7
 # Across a jump, the difference between the ends of a bracket stays as the bracket is halved.
 # On a continuous response it soon halves too.
@@ -117,7 +116,7 @@ class JumpSearch:
         self._inside = np.zeros(0, dtype=bool)
         self._next_size = inputs.dimension + 8  # a plane, and some points to spare
         self.is_found = self._has_failed = False
-        self.is_unclear = False  # a jump no larger than the scatter about it, as in rounding
+        self.height = 0.0  # of the step that the last bisection met, until that is accepted
 
     def labels(self, points: Array, responses: Array) -> Array:
         """Whether each point is inside, starting from the last answer."""
@@ -139,14 +138,13 @@ class JumpSearch:
         is_suspected = gain >= _LEAST_GAIN and unexplained.any()
         if not is_suspected or is_split_by_states(self._inputs, points, unexplained):
             return observations
-        errors = np.where(inside, groups.predicted(inside)[0] * deviation(responses), offsets)
-        height, observations = yield from self._bisect(points, inside, offsets * unexplained, least)
+        self.height, observations = yield from self._bisect(
+            points, inside, offsets * unexplained, least
+        )
         self._inside = inside
-        self.is_found = height > _LEAST_SCATTERS * float(np.median(np.abs(errors)))
-        self.is_unclear = bool(height) and not self.is_found
         self._next_size = int(len(points) * _RETRY_GROWTH[self._has_failed])
         self._has_failed = True
-        return (yield from self.accept(observations)) if self.is_found else observations
+        return observations
 
     def _grouped(
         self, points: Array, responses: Array, earlier: Array | None
@@ -201,7 +199,7 @@ class JumpSearch:
         return 0.0, observations
 
     def accept(self, observations: Observations) -> Inquiry[Observations]:
-        """Give the smaller regime as many points as an initial design, about the ones it has."""
+        """Take the step for a jump. Give the smaller regime as many points as an initial design."""
         dimension, self.is_found = self._inputs.dimension, True
         for _ in range(4):
             points, responses = self._own(observations)

@@ -7,7 +7,7 @@ from pfbench.arrays import Array
 from pfbench.estimators.mixture import resample
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.learning.checks.signs import hidden_failures
-from pfbench.learning.probes import DOUBLED, FOR_JUMPS, THOROUGH, WIDE, Effort, ModeProber
+from pfbench.learning.probes import FOR_JUMPS, THOROUGH, WIDE, Effort, ModeProber
 from pfbench.learning.survey import Survey
 from pfbench.result import NEGLIGIBLE_PF
 from pfbench.tuning import Tuning
@@ -17,7 +17,6 @@ from pfbench.updating.sampler import UpdatedSample
 # prediction above the second share of the response at the origin. Set on generated series systems.
 _SHORTFALL, _CLEARLY_SAFE = 0.6, 0.5
 _SURE_SCORE = 3.0  # nearer to failure, points already count as misclassified
-_IDLE_POINTS = 8  # at which the effects of the variables are compared
 
 
 class ModeSearch:
@@ -90,16 +89,4 @@ class ModeSearch:
         # Where there are several modes, there may well be more.
         if self._met_a_mode or posterior.has_branches or survey.sample.is_scattered:
             return THOROUGH
-        return DOUBLED if self._has_idle_variable(survey) else WIDE
-
-    def _has_idle_variable(self, survey: Survey) -> bool:
-        """A variable that has had no effect at all was presumably stated for a mode not yet met."""
-        points = survey.observations.answered.points[:_IDLE_POINTS]
-        dimension = points.shape[1]
-        moved = (points[:, None] + np.eye(dimension)).reshape(-1, dimension)
-        is_idle = np.ones(dimension, dtype=bool)
-        for model in survey.posterior.models:
-            changes = model.mean(moved).reshape(-1, dimension) - model.mean(points)[:, None]
-            effects = np.abs(changes).max(axis=0)
-            is_idle &= effects < self._tuning.idle_effect * effects.max()
-        return bool(is_idle.any())
+        return WIDE

@@ -12,7 +12,6 @@ from pfbench.estimators.mixture import resample
 from pfbench.estimators.subset import subset_simulation
 from pfbench.evaluation.observations import Observations
 from pfbench.inputs.joint import Inputs
-from pfbench.learning.design import far_radius
 from pfbench.learning.survey import Survey
 from pfbench.result import NEGLIGIBLE_PF
 from pfbench.surrogates.classifier import ClassifierFitter
@@ -87,32 +86,20 @@ def undefined_shares(survey: Survey) -> tuple[float, float]:
 
 
 class UndefinedCheck:
-    """Asks for a call where Pf rests on the model being defined, and it may not be."""
+    """Asks for calls in the region, which may prove smaller than it seems."""
 
-    def __init__(self, inputs: Inputs, rng: Generator, tuning: Tuning) -> None:
-        self._inputs, self._rng, self._tuning = inputs, rng, tuning
+    def __init__(self, rng: Generator, tuning: Tuning) -> None:
+        self._rng, self._tuning = rng, tuning
 
     def matters(self, survey: Survey) -> bool:
         (failing, safe), tuning = undefined_shares(survey), self._tuning
         return failing > tuning.most_undefined_failing or safe > tuning.most_undefined_safe
 
     def propose(self, survey: Survey) -> Array:
-        """A point in the region while that is too large, and otherwise one of an untried sign."""
+        """A point in the region while that is too large."""
         sample, region = survey.sample, survey.posterior.undefined
         if not region or not self.matters(survey):
-            return self._below_zero(survey)
+            return sample.points[:0]
         points = np.vstack([region.points, sample.points])
         inside = sample.failure_weights * region.contains(sample.points)
         return points[resample(np.append(region.weights, inside), 1, self._rng)]
-
-    def _below_zero(self, survey: Survey) -> Array:
-        """A far point at which a positive variable is negative, if Pf counts on untried such."""
-        sample, inputs = survey.sample, self._inputs
-        tried = np.logical_or(*signs_tried(inputs, survey.observations))
-        untried = (positive_shares(inputs, sample.points) <= 0) & ~tried
-        weights = sample.failure_weights * untried.any(axis=1)
-        matters = weights.sum() > self._tuning.untried_sign_share * survey.integrals.pf
-        weights *= np.linalg.norm(sample.points, axis=1) > far_radius(inputs.dimension)
-        if not matters or not weights.any():
-            return sample.points[:0]
-        return sample.points[resample(weights, 1, self._rng)]
