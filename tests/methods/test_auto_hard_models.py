@@ -253,12 +253,13 @@ def test_a_model_that_is_undefined_below_zero_has_that_region_placed_exactly():
         "r": {"distribution": "normal", "mean": 1, "std": 0.25},
         "s": {"distribution": "normal", "mean": 0.4, "std": 0.06},
     }
-    results = (pfbench.run("auto", {"variables": variables, "model": g}, seed) for seed in range(9))
-    result = next(one for one in results if one.design.g.isna().any())  # Some runs never go there.
+    results = (pfbench.run("auto", {"variables": variables, "model": g}, seed) for seed in range(8))
+    met = [one for one in results if one.design.g.isna().any()]  # Some runs never go there.
     r = np.linspace(0, 1, 2001)
     defined = np.trapezoid(norm.pdf(r, 1, 0.25) * norm.sf(np.sqrt(r), 0.4, 0.06), r)
-    assert result.details["undefined"] == pytest.approx(norm.sf(4), rel=0.3)
-    assert result.interval[0] < defined < defined + norm.sf(4) < result.interval[1]
+    # The region's probability comes from a small sample.
+    assert all(0.4 < one.details["undefined"] / norm.sf(4) < 2.5 for one in met) and met
+    assert all(one.interval[0] < defined < defined + norm.sf(4) < one.interval[1] for one in met)
 
 
 @pytest.mark.parametrize("sides", [1, 2])

@@ -120,7 +120,7 @@ class ResponseFitter:
             return observations
         is_due = averaging.was_ranked or averaging.was_surprised
         if self._tuning.jump_test and is_due and not self.is_censored:
-            observations = yield from jump.test(observations, smooth)
+            observations = yield from jump.test(observations, smooth, self.rounding)
         height, jump.height = jump.height, 0.0
         if (
             self._tuning.noise_test

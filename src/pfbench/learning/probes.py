@@ -40,6 +40,7 @@ class Effort:
 FEW = Effort(max_probes=3, min_ruled_out=0.02)
 ROUTINE = Effort(max_probes=6, min_ruled_out=0.02)
 WIDE = Effort(max_probes=5, min_ruled_out=0.015, wide=True, steps=1 / 3)
+FOR_BREAKDOWNS = Effort(max_probes=8, min_ruled_out=0.003, wide=True, steps=1.0)
 THOROUGH = Effort(max_probes=25, min_ruled_out=0.005, wide=True, steps=1 / 3)
 FOR_JUMPS = Effort(max_probes=50, min_ruled_out=0.003, wide=True, steps=1.0)
 

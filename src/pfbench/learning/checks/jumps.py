@@ -124,8 +124,13 @@ class JumpSearch:
             self._inside = self._grouped(points, responses, self._inside)[2]
         return self._inside
 
-    def test(self, observations: Observations, smooth: ModelAverage) -> Inquiry[Observations]:
-        """Bisect where two groups explain the responses far better than one."""
+    def test(
+        self, observations: Observations, smooth: ModelAverage, rounding: float
+    ) -> Inquiry[Observations]:
+        """Bisect where two groups explain the responses far better than one.
+
+        A step must stand out from the fitted noise, and from a known `rounding` error.
+        """
         (points, responses), leader = self._own(observations), smooth.leader
         if self.is_found or not self._next_size <= len(points) <= _MAX_POINTS:
             return observations
@@ -133,7 +138,7 @@ class JumpSearch:
         offsets = groups.predicted(~inside)[0] * deviation(responses)
         warped = leader.kriging.responses - leader.kriging.leave_one_out()[0]
         errors = np.abs(responses - leader.warp(points).inverse(warped))
-        least = max(_LEAST_JUMP * deviation(responses), _LEAST_NOISES * leader.noise)
+        least = max(_LEAST_JUMP * deviation(responses), _LEAST_NOISES * max(leader.noise, rounding))
         unexplained = inside & (errors > np.maximum(_UNEXPLAINED * np.abs(offsets), least))
         is_suspected = gain >= _LEAST_GAIN and unexplained.any()
         if not is_suspected or is_split_by_states(self._inputs, points, unexplained):

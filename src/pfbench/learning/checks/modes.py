@@ -7,7 +7,7 @@ from pfbench.arrays import Array
 from pfbench.estimators.mixture import resample
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.learning.checks.signs import hidden_failures
-from pfbench.learning.probes import FOR_JUMPS, THOROUGH, WIDE, Effort, ModeProber
+from pfbench.learning.probes import FOR_BREAKDOWNS, FOR_JUMPS, THOROUGH, WIDE, Effort, ModeProber
 from pfbench.learning.survey import Survey
 from pfbench.result import NEGLIGIBLE_PF
 from pfbench.tuning import Tuning
@@ -89,4 +89,4 @@ class ModeSearch:
         # Where there are several modes, there may well be more.
         if self._met_a_mode or posterior.has_branches or survey.sample.is_scattered:
             return THOROUGH
-        return WIDE
+        return FOR_BREAKDOWNS if are_foretold else WIDE
