@@ -14,9 +14,10 @@ import pandas as pd
 from scipy.special import ndtri
 
 import pfbench
-from benchmarks.auto_generated import FIRST_UNSEEN, family_of, generate
+from benchmarks.auto_generated import FIRST_UNSEEN
 from benchmarks.exact_cases import CASES, DESIGNS, exact
 from pfbench.assessment.sampling import explored, focused
+from pfbench.suites.names import GENERATED
 
 Rows = Iterator[dict[str, Any]]
 ROUGH = ("jump", "pass_fail", "breakdown", "rare_state", "rough")
@@ -67,8 +68,13 @@ def true_curve(problem: pfbench.Problem, thresholds: np.ndarray) -> np.ndarray:
 def generated(
     count: int, first: int, left_out: tuple[str, ...]
 ) -> Iterator[tuple[int, pfbench.Problem]]:
-    problems = ((number, generate(number)) for number in itertools.count(first))
-    return itertools.islice((one for one in problems if family_of(one[1]) not in left_out), count)
+    """Successive instances take the problems with up to 10 variables in turn."""
+    names = pfbench.suite("generated", dimensions=[2, 5, 10])
+    names = sorted(names, key=lambda name: GENERATED[name].dimension)
+    every = ((number, names[number % len(names)]) for number in itertools.count(first))
+    kept = (pair for pair in every if GENERATED[pair[1]].family not in left_out)
+    for number, name in itertools.islice(kept, count):
+        yield number, pfbench.load_problem(name, instance=number)
 
 
 def curve(count: int, method: str, first: int = FIRST_UNSEEN) -> Rows:

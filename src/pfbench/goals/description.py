@@ -7,10 +7,10 @@ from numpy.random import Generator
 
 from pfbench.arrays import Array
 from pfbench.estimators.regions import described_regions, importance, region_centres
+from pfbench.estimators.weighted import Integrals
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.goals.scatter import deviation_bound, noises, scattered_pf
 from pfbench.learning.checks.undefined import undefined_shares
-from pfbench.learning.failure_sampler import Integrals
 from pfbench.learning.survey import Survey
 from pfbench.problems.system import System
 from pfbench.result import DesignPoint, Estimate, lognormal_interval

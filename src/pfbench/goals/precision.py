@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from numpy.random import Generator
 
 from pfbench.arrays import Array
+from pfbench.estimators.weighted import Integrals
 from pfbench.learning.acquisition import mean_correlation
 from pfbench.learning.checks.confirmation import Confirmation
-from pfbench.learning.failure_sampler import Integrals
 from pfbench.learning.survey import Survey
 from pfbench.result import Z_95, Estimate, lognormal_interval
 from pfbench.tuning import TUNING, Tuning

@@ -9,6 +9,7 @@ from numpy.random import Generator
 
 from pfbench.errors import ModelError
 from pfbench.estimators.first_passage import rounded_calls
+from pfbench.estimators.weighted import Integrals
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.evaluation.observations import Observations
 from pfbench.goals.description import described
@@ -17,7 +18,6 @@ from pfbench.learning.checks.modes import ModeSearch
 from pfbench.learning.checks.undefined import UndefinedCheck, undefined_shares
 from pfbench.learning.checks.validation import Validation
 from pfbench.learning.driver import Proposal, stream
-from pfbench.learning.failure_sampler import Integrals
 from pfbench.learning.survey import Survey
 from pfbench.result import NEGLIGIBLE_PF, Z_95, Estimate, lognormal_interval
 from pfbench.surrogates.posterior import Posterior

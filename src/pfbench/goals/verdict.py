@@ -24,7 +24,7 @@ from numpy.random import Generator
 from scipy.special import ndtr
 
 from pfbench.arrays import Array
-from pfbench.estimators.mixture import resample
+from pfbench.estimators.weighted import resample
 from pfbench.evaluation.observations import Observations
 from pfbench.goals.precision import COV_PER_MISCLASSIFIED, unconfirmed
 from pfbench.goals.probability import Probability

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from pfbench.arrays import Array
-from pfbench.estimators.mixture import resample
-from pfbench.estimators.weighted import WeightedSample
+from pfbench.estimators.weighted import WeightedSample, resample
 from pfbench.learning.batches import kmeans_batch
 from pfbench.learning.driver import stream
 from pfbench.learning.functions import LearningFunction

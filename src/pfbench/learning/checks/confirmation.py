@@ -7,8 +7,8 @@ from numpy.random import Generator
 from scipy.spatial.distance import cdist, pdist
 
 from pfbench.arrays import Array
-from pfbench.estimators.mixture import resample
 from pfbench.estimators.regions import region_centres, shares
+from pfbench.estimators.weighted import resample
 from pfbench.evaluation.observations import CallStatus
 from pfbench.learning.survey import Survey
 from pfbench.surrogates.posterior import Posterior

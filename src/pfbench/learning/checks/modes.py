@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from pfbench.arrays import Array
-from pfbench.estimators.mixture import resample
+from pfbench.estimators.weighted import resample
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.learning.checks.signs import hidden_failures
 from pfbench.learning.probes import FOR_BREAKDOWNS, FOR_JUMPS, THOROUGH, WIDE, Effort, ModeProber

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.random import Generator
 
 from pfbench.arrays import Array, LimitState
-from pfbench.estimators.mixture import resample
 from pfbench.estimators.subset import subset_simulation
+from pfbench.estimators.weighted import resample
 from pfbench.evaluation.observations import Observations
 from pfbench.inputs.joint import Inputs
 from pfbench.learning.survey import Survey

@@ -18,7 +18,7 @@ from numpy.random import Generator
 from scipy.special import stdtrit
 
 from pfbench.arrays import Array
-from pfbench.estimators.mixture import effective_size, resample
+from pfbench.estimators.weighted import effective_size, resample
 from pfbench.evaluation.observations import CallStatus, Observations
 from pfbench.learning.survey import Survey
 from pfbench.result import Z_95
