@@ -11,7 +11,7 @@ note:
   reference_period: 50 years
 variables:
   E: {distribution: lognormal, mean: 210000, cov: 0.05, characteristic: 210000, description: modulus}
-  F: {distribution: gumbel, data: loads.csv, column: load, maximum_of: 50, predictive: true, fractile: 0.98, description: tip load}
+  F: {distribution: gumbel, data: loads.csv, column: load, maximum_of: 50, predictive: true, characteristic: 560, description: tip load}
   b: {distribution: triangular, lower: 29, mode: 30, upper: 30.5, description: width}
   h: {distribution: normal, mean: 60, std: 0.8, characteristic: 60, description: depth}
   fy: {distribution: lognormal, mean: 330, cov: 0.2, fractile: 0.05, description: the tie's strength}

@@ -252,7 +252,7 @@ def estimated(method: Method, model: Evaluator, settings: MethodSettings, seed: 
         return Estimate(math.nan, "declined", message=str(reason))
     except BudgetExhausted as reason:
         latest = model.trace_rows[-1]["pf"] if model.trace_rows else math.nan
-        return Estimate(latest, "budget", message=str(reason))
+        return Estimate(latest, "budget", message=str(reason), details={"limit": "calls"})
     except (MemoryError, OverflowError, ValueError) as error:
         if not (isinstance(error, MemoryError) or _BEYOND_MEMORY.search(str(error))):
             raise

@@ -128,7 +128,7 @@ def draw_curve(panel: Axes, result: Result) -> None:
 
 def draw_alphas(panel: Axes, result: Result) -> None:
     """Where dependence makes the alphas follow the variables' order, it draws the slopes."""
-    slope = most_important(result.sensitivities, _MOST_BARS).slope[::-1]
+    slope = most_important(result.sensitivities, _MOST_BARS).pipe(_slopes)[::-1]
     panel.barh(range(len(slope)), slope, color=np.where(slope > 0, BLUE, ORANGE))
     panel.set_yticks(range(len(slope)), slope.index)
     panel.axvline(0, color="0.1", linewidth=0.8)
@@ -152,12 +152,18 @@ def fresh_points(result: Result) -> pd.DataFrame:
 
 
 def most_important(sensitivities: pd.DataFrame, count: int) -> pd.DataFrame:
-    return sensitivities.sort_values("slope", key=lambda slope: -slope.abs(), kind="stable")[:count]
+    sizes = _slopes(sensitivities).abs().to_numpy()
+    return sensitivities.iloc[np.argsort(-sizes, kind="stable")[:count]]
+
+
+def _slopes(sensitivities: pd.DataFrame) -> pd.Series:
+    """A seed has no slope, and its alpha stands in."""
+    return sensitivities.slope.fillna(sensitivities.alpha)
 
 
 def alphas_follow_order(sensitivities: pd.DataFrame) -> bool:
     """Whether dependence sets the alphas apart from the slopes, in the digits that a note shows."""
-    return not np.allclose(sensitivities.alpha, sensitivities.slope, atol=0.005)
+    return not np.allclose(sensitivities.alpha, _slopes(sensitivities), atol=0.005)
 
 
 def with_error(value: float, error: float) -> tuple[str, str]:
