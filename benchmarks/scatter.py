@@ -2,7 +2,7 @@
 
     python benchmarks/scatter.py [FIRST_INSTANCE [N_INSTANCES]]
 
-Each target lies 0.1 above the true beta, so every `meets` is false. Instances below 100 served to
+Each target lies 0.1 above the true beta, so every `meets` is false. Instances below 110 served to
 choose the constants.
 """
 
@@ -14,7 +14,7 @@ from pfbench.result import reliability_index
 from pfbench.suites.scattered import FAMILIES, scattered_problem
 
 
-def main(first: int = 100, count: int = 4) -> None:
+def main(first: int = 110, count: int = 4) -> None:
     held, near, false, started = 0, 0, 0, time.process_time()
     for instance in range(first, first + count):
         for number, family in enumerate(FAMILIES):

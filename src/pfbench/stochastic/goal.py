@@ -58,6 +58,7 @@ def fitted_interval(found: Integral) -> tuple[float, float]:
     if not (pf := found.pf):
         return 0.0, NEGLIGIBLE_PF
     low, high = np.quantile(found.pfs, [0.025, 0.975]).tolist()
+    low /= found.inflation**2  # The fit's own error has raised it once, and the versions' again.
     extra = Z_95 * math.hypot(_MISFIT * (1 - pf), found.sampling_cov)
     low = pf / math.exp(math.hypot(math.log(pf / low), extra)) if low > NEGLIGIBLE_PF * pf else 0.0
     high = pf * math.exp(math.hypot(math.log(max(high / pf, 1.0)), extra))
@@ -92,6 +93,14 @@ def judged(
         pf = max(pf, least)
     high = min(1.0, high + (count.skipped if count else 0.0))
     return replace(state, pf=pf, interval=(low, high), is_contradicted=is_contradicted)
+
+
+def _widened(state: State) -> tuple[float, float]:
+    """The interval of a run that looks at it again and again, and stops when it likes it."""
+    (low, high), pf, power = state.interval, state.pf, _VERDICT_MARGIN - 1
+    # An interval that reaches down to 0 has no middle to widen it from.
+    rise = min(high / pf, 10.0) if pf else 1.0
+    return low * (low / pf) ** power if low else 0.0, min(1.0, high * rise**power)
 
 
 class ScatterProbability:
@@ -136,7 +145,7 @@ class ScatterProbability:
             return self.estimate(state, is_sure=True)
         if self.has_verdict(state):
             reason = "The run stopped once the verdict was sure."
-            return self.estimate(state, is_sure=True, reason=reason)
+            return self.estimate(replace(state, interval=_widened(state)), True, reason)
         return Proposal(self.next_calls(state, self.batch_size(state)), is_whole=True)
 
     def at_limit(self, state: State) -> Estimate:
@@ -197,15 +206,12 @@ class ScatterProbability:
         return len(state.observations) >= least
 
     def has_verdict(self, state: State) -> bool:
-        (low, high), pf, allowed = state.interval, state.pf, self._allowed
-        if allowed is None or state.integral is None:
+        if self._allowed is None or state.integral is None:
             return False
-        if low > allowed:
-            is_clear = pf * (low / pf) ** _VERDICT_MARGIN > allowed
-            return is_clear and self._has_seen_enough(state, 1.0)
-        # An interval that reaches down to 0 has no middle to widen it from.
-        widened = high * min(high / pf if pf else 1.0, 10.0) ** (_VERDICT_MARGIN - 1)
-        return widened <= allowed and self._has_seen_enough(state, allowed)
+        low, high = _widened(state)
+        if low > self._allowed:
+            return self._has_seen_enough(state, 1.0)
+        return high <= self._allowed and self._has_seen_enough(state, self._allowed)
 
     def _failures(self, state: State) -> Sample | None:
         """Where the fit fails, for the sensitivities. No response was seen there."""

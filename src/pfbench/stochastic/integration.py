@@ -19,6 +19,7 @@ from pfbench.stochastic.response import Versions
 _SEARCH_SIZE, _SEARCH_VERSIONS, _MOST_ROUNDS = 1500, 24, 10
 _FINAL_SIZE, _KEPT = 5000, 1000  # points, which give Pf to about 3 %; those that every version sees
 _FEW, _ENOUGH = 30, 120  # effective points: to fit a density to, and to end the search
+_MOST_INFLATION = 2.0  # beyond, the errors are no small correction but what Pf consists of
 _ELITE = 0.1  # the share of a sample without failures that leads the way, as in cross-entropy
 
 
@@ -27,7 +28,8 @@ class Integral:
     """`pfs` (versions,) by the fit, and `points` (n, d) that fail in proportion to `masses` (n,).
 
     `masses` count every version alike, so they also lie where only some expect failure.
-    `density` covers the points, and is where the next search starts.
+    `density` covers the points, and is where the next search starts. An error of the
+    regressions raises a small Pf more often than it lowers it, by the factor `inflation`.
     """
 
     pfs: Array
@@ -36,10 +38,11 @@ class Integral:
     masses: Array
     typical_masses: Array
     density: Density
+    inflation: float
 
     @property
     def pf(self) -> float:
-        return float(np.median(self.pfs) or self.pfs.mean())
+        return float(np.median(self.pfs) or self.pfs.mean()) / self.inflation
 
 
 def integral(
@@ -73,12 +76,16 @@ def integral(
     interest = masses / masses.sum() + 0.1 * weights / weights.sum()
     rows, kept = thinned(interest, _KEPT if precise else _KEPT // 2, rng)
     points, factors = points[rows], kept / interest[rows]
-    parts = versions.chances(with_context(points, context)) * (weights[rows] * factors)
+    locations, shares = with_context(points, context), weights[rows] * factors
+    parts = versions.chances(locations) * shares
     pfs = parts.sum(axis=1).clip(max=1.0)
+    plain = versions.without_regression_errors().chances(locations, 2 * _SEARCH_VERSIONS) @ shares
+    ratios = (pfs[: len(plain)] + 1e-300) / (plain + 1e-300)
+    inflation = math.exp(np.log(ratios.clip(1 / _MOST_INFLATION, _MOST_INFLATION)).mean().clip(0))
     typical = np.median(parts, axis=0)
     cov = math.sqrt(max(1 / effective_size(masses) - 1 / len(masses), 0.0))
     own = masses[rows] * factors
-    return Integral(pfs, cov, points, own, typical if typical.any() else own, density)
+    return Integral(pfs, cov, points, own, typical if typical.any() else own, density, inflation)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ The warp is the identity or a logarithm, and keeps failure at 0.
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -117,10 +118,18 @@ class Versions:
             if pdtr(seen := response.n_valued_failures, expected) < _NO_CHANCE:
                 self._factors = rng.gamma(seen + 0.5, size=count) / expected
 
+    def without_regression_errors(self) -> Versions:
+        """The same distributions of the residual, about the fitted centre and spread."""
+        plain = copy(self)
+        if self.response.values:
+            plain._centres, plain._spreads = 0 * self._centres, 0 * self._spreads
+            plain._shifts = plain._stretches = np.zeros(self.count)
+        return plain
+
     def chances(self, locations: Array, count: int | None = None) -> Array:
         """P(failure | location), with a row for each of the first `count` versions."""
         first, terms = slice(count), self.response.terms(locations)
-        chances = np.zeros((count or self.count, len(locations)))
+        chances = np.zeros((min(count or self.count, self.count), len(locations)))
         if values := self.response.values:
             centre, spread = values.at(terms)
             centres = centre + self._centres[first] @ values.centre.matrix(terms).T

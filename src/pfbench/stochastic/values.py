@@ -15,7 +15,7 @@ from pfbench.surrogates.warps import Identity, Logarithm, Warp
 # `margin` is the centre itself, which in many variables is all that a spread can be seen to follow.
 _CENTRE = {"constant": 10.0, "linear": 0.5, "physical": 0.1, "products": 0.02, "squares": 0.005}
 _CENTRE |= {"kinks": 0.03, "bumps": 0.1, "records": 0.5, "slopes": 0.05}
-_SPREAD = {"constant": 10.0, "linear": 0.1, "margin": 0.2, "products": 0.01, "bumps": 0.1}
+_SPREAD = {"constant": 10.0, "linear": 0.1, "margin": 0.2, "products": 0.007, "bumps": 0.05}
 _SPREAD |= {"records": 0.1}
 _ROUNDS = 4  # of reweighted least squares
 # In mean absolute residuals: where Huber's weights begin to fall, and the most that moves a spread.
