@@ -30,7 +30,8 @@ from pfbench.result import Estimate, Result
 from pfbench.stochastic.recipe import fragility_driver
 from pfbench.updating.learned import fitter_for
 
-_ACTIVE_BETA = 0.05  # a check whose interval begins this near its target is active
+# A check this near its target is active. Along a flat optimum, designs of one cost differ as much.
+_ACTIVE_BETA = 0.1
 _ACTIVE_SLACK = 1e-3  # of a constraint's usual slack
 _NOTABLE_SAVING = 0.005  # of the cost
 

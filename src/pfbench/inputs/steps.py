@@ -148,15 +148,10 @@ def state_combinations(inputs: Inputs) -> list[Combinations]:
 
 def rescored(inputs: Inputs, points: Array, scores: Mapping[int, Array | float]) -> Array:
     """Standard normal points, with new normal scores for some physical columns."""
-    all_scores = _normal_scores(inputs, points)
+    all_scores = inputs.normal_scores(points)
     for column, own in scores.items():
         all_scores[:, column] = own
-    return inputs.independent(all_scores)[:, : points.shape[1]]
-
-
-def _normal_scores(inputs: Inputs, points: Array) -> Array:
-    """The points may lack the last coordinates, as those of a design search lack its parameter."""
-    return inputs.normal_scores(np.pad(points, ((0, 0), (0, inputs.dimension - points.shape[1]))))
+    return inputs.independent(all_scores)
 
 
 class Stretch:
@@ -194,7 +189,7 @@ class Stretch:
         if not self._edges:
             return points, np.ones(len(points))
         inputs, moved, log_factor = self._inputs, {}, np.zeros(len(points))
-        scores = _normal_scores(inputs, points).clip(-U_MAX, U_MAX)
+        scores = inputs.normal_scores(points).clip(-U_MAX, U_MAX)
         for column, edges in self._edges.items():
             (source, target), own = edges[way], scores[:, column]
             below = np.interp(ndtr(own), source, target)
