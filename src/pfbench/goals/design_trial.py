@@ -149,8 +149,8 @@ class DesignTrial:
         """
         is_moved, self.context, self.outcomes = (context != self.context).any(), context, {}
         if is_moved and n_close:
-            points = [self._acquisition(self._survey(one, fitted), 1) for one in order[:n_close]]
-            fitted = yield with_context(np.vstack(points), context)
+            each = [self._acquisition(self._survey(one, fitted), 1) for one in order[:n_close]]
+            fitted = yield with_context(np.vstack(each), context)
         for check in order[1:]:  # A verdict learns the posterior's errors from all later calls.
             self._survey(check, fitted)
         while due := [one for one in order if not self._is_current(one)]:

@@ -65,7 +65,8 @@ class DesignInstance:
         def slacks(logs: Array) -> Array:
             return np.append(self._margins(np.exp(logs)), self._slack(np.exp(logs)))
 
-        for start in np.random.default_rng(0).uniform(*bounds.T, (_STARTS, len(bounds))):
+        low, high = bounds.T
+        for start in np.random.default_rng(0).uniform(low, high, (_STARTS, len(bounds))):
             logs = minimize(
                 lambda logs: np.log(self._cost(np.exp(logs))),
                 start,
@@ -85,7 +86,8 @@ def design_instance(number: int) -> DesignInstance:
     rng = np.random.default_rng([number, 32])
     size = int(rng.choice([2, 2, 3, 3, 4, 5, 6, 8]))
     ends = np.round([rng.uniform(0.3, 0.8, size), rng.uniform(1.3, 3.0, size)], 2).T
-    variables, checks, betas = {}, {}, []
+    variables: dict[str, Any] = {}
+    checks, betas = {}, []
     for tag in "abc"[: rng.integers(1, 4)]:
         draw = _KINDS[rng.integers(len(_KINDS))]
         kind, target = draw(tag, size, rng), round(float(rng.uniform(2.0, 4.5)), 1)
