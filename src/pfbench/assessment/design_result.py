@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 class CheckAtDesign:
     """One check at the design found: its `pf`, within `interval` at 95 %, and its `verdict`.
 
-    It is `active` if its beta is within about 0.1 of the target. With `evidence`, `pf` is the updated
-    one, and that has what a run's details have under the same name.
+    It is `active` if its beta is within about 0.1 of the target. With `evidence`, `pf` is the
+    updated one, and that has what a run's details have under the same name.
     """
 
     target_beta: float
