@@ -60,7 +60,11 @@ def fitted_interval(found: Integral) -> tuple[float, float]:
     low, high = np.quantile(found.pfs, [0.025, 0.975]).tolist()
     low /= found.inflation**2  # The fit's own error has raised it once, and the versions' again.
     extra = Z_95 * math.hypot(_MISFIT * (1 - pf), found.sampling_cov)
-    low = pf / math.exp(math.hypot(math.log(pf / low), extra)) if low > NEGLIGIBLE_PF * pf else 0.0
+    low = (
+        pf / math.exp(math.hypot(math.log(max(pf / low, 1.0)), extra))
+        if low > NEGLIGIBLE_PF * pf
+        else 0.0
+    )
     high = pf * math.exp(math.hypot(math.log(max(high / pf, 1.0)), extra))
     return low, min(1.0, max(high, NEGLIGIBLE_PF))
 

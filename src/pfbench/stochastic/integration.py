@@ -20,18 +20,20 @@ _SEARCH_SIZE, _SEARCH_VERSIONS, _MOST_ROUNDS = 1500, 24, 10
 _FINAL_SIZE, _KEPT = 5000, 1000  # points, which give Pf to about 3 %; those that every version sees
 _FEW, _ENOUGH = 30, 120  # effective points: to fit a density to, and to end the search
 _MOST_INFLATION = 2.0  # beyond, the errors are no small correction but what Pf consists of
+_CENTRAL = (0.2, 0.8)  # of the versions: a smooth family may move Pf this far
 _ELITE = 0.1  # the share of a sample without failures that leads the way, as in cross-entropy
 
 
 @dataclass(frozen=True)
 class Integral:
-    """`pfs` (versions,) by the fit, and `points` (n, d) that fail in proportion to `masses` (n,).
+    """`pf`, `pfs` (versions,), and `points` (n, d) that fail in proportion to `masses` (n,).
 
     `masses` count every version alike, so they also lie where only some expect failure.
     `density` covers the points, and is where the next search starts. An error of the
     regressions raises a small Pf more often than it lowers it, by the factor `inflation`.
     """
 
+    pf: float
     pfs: Array
     sampling_cov: float
     points: Array
@@ -39,10 +41,6 @@ class Integral:
     typical_masses: Array
     density: Density
     inflation: float
-
-    @property
-    def pf(self) -> float:
-        return float(np.median(self.pfs) or self.pfs.mean()) / self.inflation
 
 
 def integral(
@@ -85,7 +83,14 @@ def integral(
     typical = np.median(parts, axis=0)
     cov = math.sqrt(max(1 / effective_size(masses) - 1 / len(masses), 0.0))
     own = masses[rows] * factors
-    return Integral(pfs, cov, points, own, typical if typical.any() else own, density, inflation)
+    pf = float(np.median(pfs) or pfs.mean()) / inflation
+    if precise and versions.response.values and not versions.response.collapse:
+        smooth, trust = versions.residuals.smooth_cdf(-versions.margins(locations))
+        low, high = np.quantile(pfs, _CENTRAL) / inflation
+        pf *= float(np.clip(smooth @ shares, low, high) / pf) ** trust if low else 1.0
+    return Integral(
+        pf, pfs, cov, points, own, typical if typical.any() else own, density, inflation
+    )
 
 
 @dataclass(frozen=True)

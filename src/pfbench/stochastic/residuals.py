@@ -11,7 +11,8 @@ each draw goes on from there with another xi.
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import softmax
+from scipy import stats
+from scipy.special import ndtr, softmax
 
 from pfbench.arrays import Array
 
@@ -56,6 +57,20 @@ class Residuals:
         rows, places = np.nonzero(levels > threshold)
         found[rows, places] = self._below[rows, np.searchsorted(self._sorted, levels[rows, places])]
         return found
+
+    def smooth_cdf(self, levels: Array) -> tuple[Array, float]:
+        """By Yeo and Johnson's skewed normal distribution; and how far to trust it, from 0 to 1.
+
+        Three parameters scatter less than a free tail. The trust ends where the kurtosis that they
+        leave is over two standard errors.
+        """
+        mean, std = self._sorted.mean(), self._sorted.std()
+        if not std > 0:
+            return np.zeros(len(levels)), 0.0
+        normal, power = stats.yeojohnson((self._sorted - mean) / std)
+        scores = stats.yeojohnson(((levels - mean) / std).clip(-50, 50), power)
+        misfit = stats.kurtosis(normal) / np.sqrt(24 / len(normal))
+        return ndtr((scores - normal.mean()) / normal.std()), float(np.exp(-((misfit / 2) ** 4)))
 
 
 def _log_survival(excess: Array, xi: Array, scale: Array) -> Array:
