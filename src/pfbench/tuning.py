@@ -75,7 +75,8 @@ class Tuning:
 
     # The interval of a confirmed surrogate. Errors that all had one sign would give a CoV of 1.25
     # times the misclassified share. Their correlation says how far they cancel, but is trusted
-    # only down to the first factor. Those of an interpolating model stay under the second.
+    # only down to the first factor. Those of an interpolating model stay under the second, and
+    # those of a classifier above it.
     least_cov_per_misclassified: float = 0.3
     smooth_cov_per_misclassified: float = 0.42
     # Shares of the tolerance, in quadrature, for sampling and for what no model shows. Fitted

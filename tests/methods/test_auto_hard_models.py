@@ -272,3 +272,9 @@ def test_one_gradient_covers_every_instant_of_a_stationary_sequence(sides):
     exact = 1 - (1 - sides * norm.sf(4.5)) ** 600
     assert "importance sampling" in result.message and result.cov < 0.1
     assert result.pf == pytest.approx(exact, rel=3 * result.cov)
+
+
+@pytest.mark.parametrize(("name", "instance"), [("breakdown_2d", 35), ("breakdown_5d", 36)])
+def test_a_breakdown_beside_failures_with_values_is_followed_to_its_own_boundary(name, instance):
+    problem = pfbench.load_problem(name, instance=instance)
+    assert_holds(pfbench.run("auto", problem, instance), problem.reference.pf, 150)

@@ -62,9 +62,11 @@ class Precision:
         budget = self.budget(noisy := bool(posterior.noise))
         if misclassified <= budget.max_misclassified:
             correlation = mean_correlation(survey, self._rng, self._tuning)
-            if not (noisy or posterior.has_boundary):
-                most = self._tuning.smooth_cov_per_misclassified / COV_PER_MISCLASSIFIED
-                correlation = min(correlation, most**2)
+            limit = (self._tuning.smooth_cov_per_misclassified / COV_PER_MISCLASSIFIED) ** 2
+            if posterior.has_boundary:
+                correlation = max(correlation, limit)
+            elif not noisy:
+                correlation = min(correlation, limit)
             budget = self.budget(noisy, correlation)
         size, dimension = survey.observations.points.shape
         is_too_soon = noisy and (

@@ -107,7 +107,9 @@ class ResponseFitter:
             )
         points, responses = points[~on_plateau], responses[~on_plateau]
         smooth = _smooth(self._outside, points, np.full(1, typical) if sign_only else responses)
-        if not self.is_censored or _explains(smooth, censored):
+        # If other failures have a value, breakdowns have their own cause, which may reach farther.
+        has_own_cause = len(observations.breakdowns) > 0 and bool((responses <= 0).any())
+        if not self.is_censored or (not has_own_cause and _explains(smooth, censored)):
             return smooth
         labels = np.arange(len(points) + len(censored)) >= len(points)
         boundary = self._classify(np.vstack([points, censored]), labels)

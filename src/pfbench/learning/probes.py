@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
+from scipy.spatial.distance import cdist
 from scipy.special import chdtri, ndtri
 
 from pfbench.arrays import Array, LimitState
@@ -24,6 +25,7 @@ _OVERSHOOT = 1.25  # no coordinate of a probe exceeds the planes' distance by mo
 _MAX_COORDINATE = 7.5  # Phi(7.5) is among the last values below 1, which inverse CDFs need
 _BEYOND_PROBES = 1e-3  # of Pf: the probability of all that lies farther out than a corner may
 _RETREATS, _RETREAT = 6, 0.1  # steps towards the centre, which can halve a probe's distance
+_NEAR_BREAKDOWN = 1.0  # a probe so close to one would only break down again
 _NEAREST_STEP = 0.6  # of the planes' distance; the initial design would have met a nearer step
 _Signs = Callable[[Array, Array], Array]
 
@@ -97,6 +99,7 @@ class ModeProber:
         possible = self._possible(observations, surrogate, distance, would_show)
         shown = would_show(candidates, surrogate(candidates))
         shown[~observations.are_new(candidates)] = False
+        shown[(cdist(candidates, observations.breakdowns) < _NEAR_BREAKDOWN).any(axis=1)] = False
         most, n_left = effort.max_probes - len(evaluated), 0
         if borrowed is not None:
             is_own = ~np.isin(np.arange(len(observations)), observations.rows_of(borrowed))

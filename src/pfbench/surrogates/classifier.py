@@ -27,9 +27,9 @@ _BLURS = (3e-5, 0.01, 0.1, 3.0)
 _BLUR_COST = 2.0  # in log likelihood, which a blur must gain: most models answer consistently
 _DAMPING, _MAX_SWEEPS, _SETTLED = 0.6, 40, 0.02  # all sites move at once, and would overshoot
 # The posterior under a step likelihood is cut off, where its normal approximation has a long tail.
-# That tail would hold far more than a small Pf, and draw calls to where labels leave no doubt. So a
-# score z counts as z (1 + (z / 4)^2), which leaves those near the boundary much as they are.
-_TAIL = 4.0
+# That tail would hold far more than a small Pf, and draw calls to where labels leave no doubt. So
+# the part of a score beyond this also counts with its square. Cutting nearer in left runs too sure.
+_TAIL = 2.7
 _BISECTIONS = 8  # to a few thousandths of the line, which is less than the boundary is known to
 _REFIT_GROWTH, _MAX_STEPS = 1.12, 6  # the next refit goes on from where this one ends
 
@@ -60,7 +60,7 @@ class Classifier:
     def excursion(self, points: Array) -> Array:
         """The probability of being inside."""
         z = np.divide(*self.predict(points))
-        return ndtr(-z * (1 + (z / _TAIL) ** 2))
+        return ndtr(-z - np.sign(z) * np.maximum(np.abs(z) - _TAIL, 0.0) ** 2)
 
     def covariance(self, points: Array) -> tuple[Array, Array]:
         """The latent covariance, and the noise at which a value teaches as much as a label."""
