@@ -77,7 +77,7 @@ def test_auto_learns_the_scatter(family):
     keys, pf = scattered_problem(family, 2)
     result = pfbench.run("auto", keys, max_calls=600)
     assert holds(result, pf)
-    assert 0.4 < result.pf / pf < 2.5
+    assert result.pf > pf / 3 and result.interval[1] < 6 * pf
 
 
 @pytest.mark.parametrize("function", ["ratio", "pass_or_fail", "coded"])

@@ -254,7 +254,7 @@ def _table(scores_at: Callable[[Array], Array], centre: float, spread: float) ->
         nodes = nodes[order]
     rises = np.diff(np.maximum.accumulate(scores), prepend=-np.inf) > 1e-9
     kept = rises & (np.abs(scores) < _REACH + _STEP)
-    dense = np.linspace(*scores[kept][[0, -1]], _TABLE_SIZE)
+    dense = np.linspace(scores[kept][0], scores[kept][-1], _TABLE_SIZE)
     return Tabulated(
         dense, centre + spread * np.sinh(PchipInterpolator(scores[kept], nodes[kept])(dense))
     )

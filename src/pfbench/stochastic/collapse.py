@@ -51,7 +51,8 @@ class Collapse:
             chances = expit(odds)
             precisions = np.maximum(chances * (1 - chances), 1e-6)
             working = odds + (collapsed - chances) / precisions
-            step = Regression.fitted(terms, working, precisions, sizes, found and found.odds)
+            start = found.odds if found else None
+            step = Regression.fitted(terms, working, precisions, sizes, start)
             last = found.odds.coefficients if found else odds[0] * np.eye(len(step.root))[0]
             found = cls(step, step.matrix(terms), collapsed)
             tried = last + np.outer(0.5 ** np.arange(8), step.coefficients - last)

@@ -20,7 +20,7 @@ from pfbench.evaluation.observations import Observations
 from pfbench.inputs.context import with_context
 from pfbench.inputs.scatter import scatter_names
 from pfbench.learning.driver import Proposal, stream
-from pfbench.result import NEGLIGIBLE_PF, Z_95, Estimate, Sample, reliability_index
+from pfbench.result import NEGLIGIBLE_PF, Z_95, Estimate, Sample, Status, reliability_index
 from pfbench.stochastic.integration import Batches, Count, Integral, integral
 from pfbench.stochastic.layout import Density, Layout
 from pfbench.stochastic.response import ScatteredResponse, Versions
@@ -199,7 +199,7 @@ class ScatterProbability:
             return replace(found, pf=0.0, status="no_failure_found" if is_trusted else "budget")
         spread = math.log(high / low) / 2 if low else math.log(high / pf)
         cov = math.sqrt(math.expm1(min(spread / Z_95, 5.0) ** 2))
-        status = "converged" if is_sure else "budget"
+        status: Status = "converged" if is_sure else "budget"
         return replace(found, status=status, cov=cov, sample=self._failures(state))
 
     def _has_seen_enough(self, state: State, matters: float, share: float = 1.0) -> bool:

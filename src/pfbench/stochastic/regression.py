@@ -115,7 +115,8 @@ def _leading_axes(coordinates: Array, values: Array) -> Array:
 def _spread_out(points: Array) -> tuple[Array, float]:
     """Centres, each the point farthest from those before; and twice their bumps' squared width."""
     count = min(_BUMPS, len(points) // 6, 10 * points.shape[1])
-    rows, gaps = [], (points**2).sum(axis=1)
+    rows: list[int] = []
+    gaps = (points**2).sum(axis=1)
     for _ in range(count):
         rows.append(int(gaps.argmax() if rows else gaps.argmin()))
         own = ((points - points[rows[-1]]) ** 2).sum(axis=1)

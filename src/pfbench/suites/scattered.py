@@ -68,14 +68,14 @@ def margin(
 ) -> Array:
     shape = _shape(FAMILIES[family], instance)
     s, t = shape.axes @ (np.log(np.atleast_2d(x)).T / _LOG_STD)
-    level, seeds = level - 2 * np.log(intensity), np.atleast_1d(record).astype(np.uint64)
+    levels, seeds = level - 2 * np.log(intensity), np.atleast_1d(record).astype(np.uint64)
     if shape.n_records:
         offsets, slopes = shape.records[:, seeds]
         demand = shape.slope * slopes * s + shape.bend * t**2 + shape.spread * offsets
     else:
         demand = shape.trend(s, t) + shape.size(s, t) * shape.scatter(s, seeds)
-    g = np.exp(level / 3) - np.exp(demand / 3) if shape.is_warped else level - demand
-    g = np.where(_uniform(seeds, 3) < shape.collapse(s, t, level), np.nan, g)
+    g = np.exp(levels / 3) - np.exp(demand / 3) if shape.is_warped else levels - demand
+    g = np.where(_uniform(seeds, 3) < shape.collapse(s, t, levels), np.nan, g)
     return g.reshape(np.shape(record))
 
 
