@@ -64,6 +64,7 @@ methods:
   - ess_ak
   - bss
   - rsm
+  - {name: first_passage, problems: [passage_30, passage_1501]}
   # These run on the 28 problems from the papers and the TNO challenge.
   - name: ak_mcs
     problems: &analytic [

@@ -74,6 +74,7 @@ methods:
   - bss
   - meta_is
   - rsm
+  - {name: first_passage, max_calls: 100000, problems: [passage_30, passage_1501]}
   - {name: ot_subset, max_calls: 100000}
   - {name: ot_nais, max_calls: 100000}
   - {name: ot_directional, max_calls: 100000}

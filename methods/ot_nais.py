@@ -11,7 +11,7 @@ from pfbench.evaluation.evaluator import Evaluator
 from pfbench.method import MethodSettings
 from pfbench.result import Estimate
 
-REVISION = 1
+REVISION = 2
 REQUIRES = OPENTURNS
 # The normal density at a typical point is exp(-1.42 d), which is 0 in floating point from about 525
 # variables on. OpenTURNS then fails at its second level, but only after it has filled a matrix of

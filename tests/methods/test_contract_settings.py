@@ -47,8 +47,8 @@ OTHER_VALUES = {
     "regressor_settings": [{"alpha": 0.1}],
 }
 
-# The contract tests the first, and the second acts only with a user's learning function.
-ELSEWHERE = ("max_calls", "learning_settings")
+# The contract tests the first. The others act only with a user's learning function, or a target.
+ELSEWHERE = ("max_calls", "learning_settings", "stop_at_verdict")
 
 
 class Differs(BaseException):

@@ -43,3 +43,10 @@ def test_a_breakdown_before_failure_uses_up_the_margin(seed):
     model = {"python": diverging, "vectorized": False, "on_error": "failure"}
     result = pfbench.run("auto", {"variables": XY, "model": model}, seed, target_beta=3.3)
     assert result.verdict == "fails" and result.interval[0] < result.interval[1]
+
+
+@pytest.mark.parametrize("instance", range(4))
+def test_labels_alone_give_no_early_meets(instance):
+    """With a failure or two far out, a classifier puts Pf near 0, and has no error to measure."""
+    problem = pfbench.load_problem("pass_fail_5d", instance=instance)
+    assert pfbench.run("auto", problem, instance, target_beta=3.3, max_calls=45).verdict != "meets"

@@ -65,6 +65,9 @@ def _main(arguments: list[str]) -> int:
     from snakemake.cli import args_to_api, parse_args
     from snakemake.exceptions import print_exception
 
+    # It keeps the stream that it first met, which an earlier caller may since have closed.
+    if (shell := sys.modules.get("snakemake.shell")) and getattr(shell.STDOUT, "closed", False):
+        vars(shell)["STDOUT"] = None
     try:
         parser, args = parse_args(arguments)
         limit = args.max_jobs_per_timespan

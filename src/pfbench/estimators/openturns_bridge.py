@@ -107,5 +107,7 @@ def run_openturns(
         return Estimate(pf, "converged", 0.0, binomial_interval(model.n_calls, model.n_calls))
     cov = cov if cov >= 0 else math.inf  # OpenTURNS gives -1 where it has none
     if cov > target_cov:
-        return Estimate(pf, "budget", cov, message=f"The CoV is above {target_cov:g}.")
+        # A very large CoV comes from one or two heavy weights, and says nothing of the true error.
+        interval = (0.0, 1.0) if cov > _LARGEST_COV else None
+        return Estimate(pf, "budget", cov, interval, f"The CoV is above {target_cov:g}.")
     return Estimate(pf, "converged", cov)

@@ -102,10 +102,9 @@ class TargetVerdict:
     def _with_real_errors(self, survey: Survey) -> float:
         """Pf if the posterior errs as it has on new calls; 1 while those tell too little."""
         posterior = survey.posterior
-        if not posterior.parts or not np.ptp(survey.observations.answered.responses):
+        # A classifier alone has no errors of a size, so only its confirmed Pf can meet the target.
+        if not posterior.leaders or not np.ptp(survey.observations.answered.responses):
             return 1.0
-        if not posterior.leaders:  # A classifier has no values, and so no errors of a size.
-            return 0.0
         if (allowance := self._errors.allowance()) is None:
             return 1.0
         return scattered_pf(survey, self.model.inputs, *allowance, self._rng)
@@ -128,7 +127,8 @@ class TargetVerdict:
         found, low = unconfirmed(survey.integrals, True, False, self._tuning), self._trials.lowest()
         assert found.interval
         pf = max(low, found.pf)
-        high = max(found.interval[1], lognormal_interval(pf, found.cov)[1])
+        # Where the calls prove more than the surrogate shows, the interval's end rises in step.
+        high = min(1.0, found.interval[1] * pf / found.pf) if found.pf else 1.0
         return Estimate(pf, "converged", found.cov, (low, high), _MESSAGE)
 
     def _meets(self, survey: Survey, high: float) -> Estimate:

@@ -106,6 +106,8 @@ def _dithered(posterior: Posterior, points: Array, rng: Generator) -> Array:
 
 def mean_correlation(survey: Survey, rng: Generator, tuning: Tuning) -> float:
     """Between the errors at two points that may be misclassified. At 1, no errors cancel."""
+    if not survey.posterior.parts:  # A constant has no errors.
+        return 0.0
     _, covariances, _, stakes = _unsure(survey, rng, tuning)
     scaled = stakes / stakes.sum() / np.sqrt(np.einsum("kii->ki", covariances))
     return float(np.einsum("ki,kij,kj->", scaled, covariances, scaled).clip(0, 1))

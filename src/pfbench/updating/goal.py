@@ -28,8 +28,9 @@ from pfbench.tuning import TUNING, Tuning
 from pfbench.updating.chains import STUCK
 from pfbench.updating.distribution import UpdatedDistribution
 from pfbench.updating.doubts import Doubt
+from pfbench.updating.most_probable import most_probable_failure
 from pfbench.updating.sampler import UpdatedSample, UpdatedSampler
-from pfbench.updating.sensitivities import Samples, most_probable_failure
+from pfbench.updating.sensitivities import Samples
 from pfbench.updating.statement import impossible, least_conflict, with_update
 
 Inner = TypeVar("Inner")
