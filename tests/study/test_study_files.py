@@ -96,7 +96,7 @@ def test_the_examples_of_the_reference_load(tmp_path):
     text = (CHECKOUT / "config" / "README.md").read_text()
     (tmp_path / "my").mkdir()
     (tmp_path / "my" / "beam.yaml").write_text("base: rp8\nname: beam\n")
-    (tmp_path / "mine.py").write_text("def score(mean, std, kappa): return kappa * std - mean\n")
+    (tmp_path / "mine.py").write_text("def lcb(mean, std, kappa): return kappa * std - mean\n")
     examples = re.findall(r"```yaml\n(.*?)```", text, re.DOTALL)
     assert len(examples) == 5
     for example in examples:

@@ -92,7 +92,7 @@ class NoiseTest:
             self.is_found = n_rough == 2
             if self.is_found or len(found) - n_rough == 2 or max(found) < _CLEARLY_SMOOTH:
                 break
-        if not self.is_found:
+        if not self.is_found and not height:  # A jump may yet prove to be noise.
             self._ceiling = noise * max(found) / _CLEARLY_SMOOTH
         return observations
 
