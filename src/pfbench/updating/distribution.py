@@ -7,16 +7,19 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import logsumexp
 
+from pfbench.arrays import Array, LimitState
 from pfbench.estimators.mixture import Mixture
 from pfbench.estimators.smoothing import relative
+from pfbench.estimators.subset import SubsetRun, first_level, subset_simulation
 from pfbench.estimators.weighted import effective_size
 from pfbench.inputs.joint import Inputs
 from pfbench.inputs.steps import Stretch
 from pfbench.tuning import Tuning
-from pfbench.updating.chains import EvidenceChains, Updated
+from pfbench.updating.chains import EvidenceChains, Updated, WithinEvidence
 from pfbench.updating.learned import LearnedEvidence
 from pfbench.updating.ridges import RidgeSampler, least_stds
 
+_MAX_LOG_FACTOR = 300.0  # keeps a weight and its square finite
 SEARCH_SAMPLES = 1_000  # a level; a search has only to find the regions
 _COMMON = 0.3  # of a sample of the prior: evidence that leaves this much of it needs no search
 _LEAST_SIZE = 60  # effective points; fewer cannot shape the next density
@@ -113,3 +116,24 @@ class UpdatedDistribution:
         points, _, squares = map(np.concatenate, zip(*rows, strict=True))
         shares /= shares.sum() or 1.0
         return Updated(points, shares, float(logsumexp(logs)), cov, float(shares @ squares))
+
+
+def updating_factors(evidence: LearnedEvidence, updated: Updated, points: Array) -> Array:
+    """L / E[L] at each point, which turns a weight of the prior into an updated one."""
+    logs = evidence.expected(points)[0].whole_log - updated.log_probability
+    return np.exp(np.minimum(logs, _MAX_LOG_FACTOR))
+
+
+def simulation_within(
+    evidence: LearnedEvidence, limit_state: LimitState, starts: Array, min_pf: float, rng: Generator
+) -> SubsetRun:
+    """Subset simulation on the updated distribution, of which `starts` (n, d) are a sample."""
+    return subset_simulation(
+        limit_state,
+        starts.shape[1],
+        rng,
+        n_samples=len(starts),
+        sampler=WithinEvidence(lambda points: evidence.expected(points)[0], starts),
+        min_pf=min_pf,
+        first=first_level(starts, limit_state(starts)),
+    )

@@ -1,19 +1,18 @@
 """A sampler of a response's lowest values, whose weights are those of the updated distribution."""
 
-import numpy as np
 from numpy.random import Generator
 
 from pfbench.arrays import Array, LimitState
 from pfbench.estimators.mixture import Mixture
 from pfbench.estimators.region_sampler import PILOT_SAMPLES
-from pfbench.estimators.subset import MIN_PF, first_level, subset_simulation
+from pfbench.estimators.subset import MIN_PF
 from pfbench.estimators.weighted import resample
 from pfbench.inputs.joint import Inputs
 from pfbench.inputs.steps import Stretch
 from pfbench.tuning import TUNING
-from pfbench.updating.chains import WithinEvidence
-from pfbench.updating.distribution import RidgeSampler, UpdatedDistribution
+from pfbench.updating.distribution import UpdatedDistribution, simulation_within, updating_factors
 from pfbench.updating.learned import LearnedEvidence
+from pfbench.updating.ridges import RidgeSampler
 
 
 class UpdatedRegions(RidgeSampler):
@@ -39,15 +38,8 @@ class UpdatedRegions(RidgeSampler):
         if not evidence or factors is not None:
             return self._weighed(*super().search(limit_state, n_samples, min_pf, factors))
         points = updated.points[resample(updated.weights, n_samples, self.rng)]
-        points, _, weights = subset_simulation(
-            limit_state,
-            self.dimension,
-            self.rng,
-            n_samples=n_samples,
-            sampler=WithinEvidence(lambda points: evidence.expected(points)[0], points),
-            min_pf=min_pf,
-            first=first_level(points, limit_state(points)),
-        ).weighted_sample()
+        run = simulation_within(evidence, limit_state, points, min_pf, self.rng)
+        points, _, weights = run.weighted_sample()
         return points, weights
 
     def draw(self, mixture: Mixture, size: int) -> tuple[Array, Array]:
@@ -56,6 +48,4 @@ class UpdatedRegions(RidgeSampler):
     def _weighed(self, points: Array, weights: Array) -> tuple[Array, Array]:
         if not self._evidence:
             return points, weights
-        logs = self._evidence.expected(points)[0].whole_log
-        logs = logs - self._distribution.last.log_probability
-        return points, weights * np.exp(np.minimum(logs, 300.0))
+        return points, weights * updating_factors(self._evidence, self._distribution.last, points)

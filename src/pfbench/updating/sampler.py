@@ -13,7 +13,6 @@ from numpy.random import Generator
 
 from pfbench.arrays import Array
 from pfbench.estimators.mixture import Mixture
-from pfbench.estimators.subset import first_level, subset_simulation
 from pfbench.estimators.weighted import Integrals, WeightedSample, resample
 from pfbench.evaluation.observations import Observations
 from pfbench.inputs.joint import Inputs
@@ -22,8 +21,13 @@ from pfbench.learning.failure_sampler import FailureSampler
 from pfbench.result import NEGLIGIBLE_PF
 from pfbench.surrogates.posterior import Posterior
 from pfbench.tuning import TUNING, Tuning
-from pfbench.updating.chains import Updated, WithinEvidence, is_stuck
-from pfbench.updating.distribution import SEARCH_SAMPLES, UpdatedDistribution
+from pfbench.updating.chains import Updated, is_stuck
+from pfbench.updating.distribution import (
+    SEARCH_SAMPLES,
+    UpdatedDistribution,
+    simulation_within,
+    updating_factors,
+)
 from pfbench.updating.doubts import Doubt, doubts_of
 from pfbench.updating.learned import LearnedEvidence
 from pfbench.updating.ridges import RidgeSampler, widening_bias
@@ -146,8 +150,8 @@ class UpdatedSampler(FailureSampler):
             return sample
         if not self._updated.is_reached:
             return replace(sample, weights=0 * sample.weights)
-        logs = self._evidence.expected(sample.points)[0].whole_log - self._updated.log_probability
-        return replace(sample, weights=sample.weights * np.exp(np.minimum(logs, 300.0)))
+        factors = updating_factors(self._evidence, self._updated, sample.points)
+        return replace(sample, weights=sample.weights * factors)
 
     def _searched(self, posterior: Posterior, factors: Array | None = None) -> WeightedSample:
         evidence, updated = self._evidence and self._distribution.widest, self._updated
@@ -157,15 +161,7 @@ class UpdatedSampler(FailureSampler):
         if not updated.is_reached:
             return WeightedSample.predicted(posterior, points, np.zeros(len(points)))
         lower_bound = _balanced(posterior, points).lower_bound
-        run = subset_simulation(
-            lower_bound,
-            evidence.dimension,
-            self._rng,
-            n_samples=SEARCH_SAMPLES,
-            sampler=WithinEvidence(lambda points: evidence.expected(points)[0], points),
-            min_pf=NEGLIGIBLE_PF,
-            first=first_level(points, lower_bound(points)),
-        )
+        run = simulation_within(evidence, lower_bound, points, NEGLIGIBLE_PF, self._rng)
         self._was_stuck = len(run.levels) > 1 and is_stuck(points, run.levels[1])
         points, _, weights = run.weighted_sample()
         return WeightedSample.predicted(posterior, points, weights)
