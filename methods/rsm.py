@@ -16,7 +16,7 @@ from pfbench.estimators.subset import SubsetRun, subset_simulation
 from pfbench.evaluation.evaluator import Evaluator
 from pfbench.evaluation.observations import Observations
 from pfbench.inputs.joint import Inputs
-from pfbench.learning.design import Design, failure_seen, spread_design
+from pfbench.learning.design import Design, spread_design
 from pfbench.learning.driver import Driver, Proposal
 from pfbench.learning.ending import at_limit
 from pfbench.method import MethodSettings
@@ -170,7 +170,7 @@ class Stages:
         )
         if not (self._passed or self._design.model.remaining):
             return at_limit(found, "calls", UNTESTED)
-        if not run.pf and failure_seen(self._design):
+        if not run.pf and self._design.observations.fails.any():
             raise Declined("Some calls failed where the polynomial predicts no failure. Use auto.")
         if not run.pf:
             message = "The polynomial predicts no failure."

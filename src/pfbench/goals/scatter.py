@@ -60,8 +60,9 @@ class Scattered(Posterior):
 
 def _valued(model: ResponseModel) -> ResponseModel:
     """The part that predicts the responses, without a regime whose calls give none."""
-    has_no_values = isinstance(model, Regimes) and isinstance(model.inside, Constant)
-    return model.outside if isinstance(model, Regimes) and has_no_values else model
+    if isinstance(model, Regimes) and isinstance(model.inside, Constant):
+        return model.outside
+    return model
 
 
 def scattered_pf(
@@ -103,11 +104,11 @@ class NewCallErrors:
         last, self._last, models = self._last, survey, survey.posterior.models
         self._records = self._records or [Calibration() for _ in models]
         if last and len(new := survey.observations[len(last.observations) :].answered):
-            each = zip(self._records, last.posterior.models, strict=True)
-            for column, (record, model) in enumerate(each):
-                record.note(
-                    _responses(new, last.posterior)[:, column], _valued(model).mean(new.points)
-                )
+            columns = _responses(new, last.posterior).T
+            for record, model, own in zip(
+                self._records, last.posterior.models, columns, strict=True
+            ):
+                record.note(own, _valued(model).mean(new.points))
 
     def pass_over(self) -> None:
         """Leave out the calls that the next survey brings."""
@@ -123,10 +124,11 @@ class NewCallErrors:
             return None
         posterior, answered = self._last.posterior, self._last.observations.answered
         shift, scatter = np.zeros((2, len(posterior.models)))
+        each_noise, outputs = noises(posterior), _responses(answered, posterior)
         for column, model in enumerate(posterior.models):
             if isinstance(_valued(model), Constant):
                 continue
-            noise = noises(posterior)[column]
+            noise = each_noise[column]
             if not (noise and self._noise_is_numerical):
                 record, bounds = self._records[column], []
                 for window in (each for each in _WINDOWS if each <= len(record)):
@@ -134,7 +136,7 @@ class NewCallErrors:
                     size = max(root_mean_square(near), noise)
                     bounds.append((deviation_bound(len(near)) * size, size))
                 scatter[column], shift[column] = min(bounds)
-            responses = _responses(answered, posterior)[:, column]
+            responses = outputs[:, column]
             if posterior.is_censored and model is _valued(model) and (responses > 0).any():
                 shift[column] += responses[responses > 0].min()
                 scatter[column] = max(scatter[column], 1e-3 * shift[column])

@@ -39,8 +39,9 @@ class Acquisition:
         self, rng: Generator, learning: Callable[..., Array] | None = None, tuning: Tuning = TUNING
     ) -> None:
         self._rng, self._tuning = stream(rng, "acquisition"), tuning
-        is_plain = learning is not None and not isinstance(learning, LearningFunction)
-        self._learning = LearningFunction(learning) if learning and is_plain else learning
+        if learning is not None and not isinstance(learning, LearningFunction):
+            learning = LearningFunction(learning)
+        self._learning: LearningFunction | None = learning
 
     def __call__(self, survey: Survey, count: int) -> Array:
         posterior, sample = survey.posterior, survey.sample
@@ -49,7 +50,7 @@ class Acquisition:
         if not survey.allows_failure or not posterior.parts:
             distinct = np.unique(sample.points[-self._tuning.candidates :], axis=0)
             return distinct[np.argsort(posterior.lower_bound(distinct))[:count]]
-        if isinstance(self._learning, LearningFunction):
+        if self._learning is not None:
             points = _best_scored(survey, self._learning, count, self._rng)
         else:
             points = _most_telling(survey, count, self._rng, self._tuning)

@@ -138,15 +138,6 @@ def only_column(values: Array) -> Array:
     return values[..., 0]
 
 
-def breakdowns(design: Design) -> Array:
-    """The points of the failed calls that count as failures of the structure."""
-    return design.observations.breakdowns
-
-
-def failure_seen(design: Design) -> bool:
-    return len(breakdowns(design)) > 0 or bool((design.responses <= 0).any())
-
-
 class Learner:
     """A design, and the `surrogate` that `fit` gives for it, fitted anew whenever it has grown.
 

@@ -76,6 +76,12 @@ def log_density(errors: Array, stds: Array) -> Array:
     return -2.5 * np.log1p((errors / stds) ** 2 / 4) - np.log(stds)
 
 
+def _is_defined(warp: Warp, responses: Array) -> bool:
+    """False if a response lies beyond the warp's pole."""
+    with np.errstate(all="ignore"):
+        return bool(np.isfinite(warp.log_slope(responses)).all())
+
+
 def _no_warp(points: Array) -> Warp:
     return Identity()
 
@@ -120,8 +126,7 @@ class Member:
         if not data.may_warp:
             return _no_warp
         extremes = data.responses.min(), data.responses.max()
-        with np.errstate(all="ignore"):
-            is_valid = np.isfinite(self._last_warp(data.points).log_slope(data.responses)).all()
+        is_valid = _is_defined(self._last_warp(data.points), data.responses)
         if self.fitter.is_due(len(inputs)) or extremes != self._extremes or not is_valid:
             factors = self.fitter(inputs, data.responses, refit=False).factors
             self._last_warp = likeliest_warp(factors, data)
@@ -201,9 +206,7 @@ class FittedAxesMember(Member):
 
     def _turn(self, data: TrainingData, starts: list[FittedMember]) -> None:
         warp, units = starts[0].warp(data.points), np.eye(data.points.shape[1])
-        with np.errstate(all="ignore"):
-            is_valid = np.isfinite(warp.log_slope(data.responses)).all()
-        responses = warp(data.responses) if is_valid else data.responses
+        responses = warp(data.responses) if _is_defined(warp, data.responses) else data.responses
         found = (
             likeliest_axes(data.points, responses, one.coordinates(units), one.kriging, self.fitter)
             for one in starts
